@@ -1,0 +1,1 @@
+"""What a policy does: simulation, personalization, Sharpe ratios and distributions."""

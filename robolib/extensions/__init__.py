@@ -1,0 +1,1 @@
+"""The five problems that the paper leaves open, each built on the one-period formula."""

@@ -1,0 +1,44 @@
+"""Limits on the allocation (§A.3)."""
+
+import reprlib
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robolib.model import checks
+from robolib.model.checks import Array
+
+Bounds: TypeAlias = Sequence[ArrayLike | None] | None
+
+
+def limits(bounds: Bounds, steps: int) -> tuple[Array, Array]:
+    """The lowest and the highest allocation at each step, infinite where there is no limit."""
+    if bounds is None:
+        bounds = (None, None)
+    try:
+        low, high = bounds
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"bounds must be None or a pair (low, high), but is {reprlib.repr(bounds)}"
+        ) from None
+    lows, highs = _side("bounds[0]", low, -np.inf, steps), _side("bounds[1]", high, np.inf, steps)
+    for step in np.flatnonzero(lows > highs):
+        raise ValueError(
+            f"bounds must have low ≤ high, but at step {step} low is {lows[step]:g} "
+            f"and high is {highs[step]:g}"
+        )
+    return lows, highs
+
+
+def _side(name: str, given: object, absent: float, steps: int) -> Array:
+    entries = np.array(given, dtype=object)
+    if entries.shape not in [(), (steps,)]:
+        raise ValueError(
+            f"{name} must be None, a number or one per step ({steps}), "
+            f"but has shape {entries.shape}"
+        )
+    unlimited = np.equal(entries, np.array(None)) | np.equal(entries, absent)
+    values = checks.array(name, np.where(unlimited, 0.0, entries).tolist())
+    return np.broadcast_to(np.where(unlimited, absent, values), steps)

@@ -1,0 +1,83 @@
+"""The client of §5.1, whose risk aversion ages, follows the regime, jumps and is misreported."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robolib.model import checks
+from robolib.model.checks import Array
+from robolib.model.records import Record
+
+_LARGEST_LOG = 200
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Client(Record):
+    """γ^C at step n is risk_aversion · exp(ageing · n) · regime_factors[regime] · (past shocks).
+
+    `regime_factors` has shape (regimes,) or (horizon, regimes). In each step a shock comes with
+    chance `shock_probability` (p_ε) and multiplies γ^C by exp(σ_ε W − σ_ε²/2), where σ_ε is
+    `shock_size` and W is standard Gaussian. At a talk the client reports γ^C times the bias factor
+    exp(−β × the market's average surprise since the previous talk), where β is `bias`.
+
+    >>> Client(3, regime_factors=[1, 1.5]).baseline(horizon=1, regimes=2)
+    array([[3. , 4.5]])
+    """
+
+    risk_aversion: float
+    ageing: float
+    regime_factors: Array | None
+    shock_probability: float
+    shock_size: float
+    bias: float
+
+    def __init__(
+        self,
+        risk_aversion: float,
+        ageing: float = 0,
+        regime_factors: ArrayLike | None = None,
+        shock_probability: float = 0,
+        shock_size: float = 0.64,
+        bias: float = 0,
+    ) -> None:
+        factors = None
+        if regime_factors is not None:
+            factors = checks.array("regime_factors", regime_factors, above=0)
+            if factors.ndim not in (1, 2) or factors.size == 0:
+                raise ValueError(
+                    "regime_factors must have shape (regimes,) or (horizon, regimes), "
+                    f"but has shape {factors.shape}"
+                )
+        checks.store(
+            self,
+            risk_aversion=checks.number("risk_aversion", risk_aversion, above=0),
+            ageing=checks.number("ageing", ageing),
+            regime_factors=factors,
+            shock_probability=checks.number(
+                "shock_probability", shock_probability, at_least=0, at_most=1
+            ),
+            shock_size=checks.number("shock_size", shock_size, at_least=0),
+            bias=checks.number("bias", bias, at_least=0),
+        )
+
+    @property
+    def has_shocks(self) -> bool:
+        """Whether her risk aversion can move without the advisor seeing it."""
+        return self.shock_probability > 0 and self.shock_size > 0
+
+    def baseline(self, horizon: int, regimes: int) -> Array:
+        """γ^C by step and regime if no shock ever comes: shape (horizon, regimes)."""
+        steps = checks.horizon(horizon)
+        given = 1.0 if self.regime_factors is None else self.regime_factors
+        factors = checks.by_step_and_regime(
+            "regime_factors", given, steps, checks.integer("regimes", regimes, 1)
+        )
+        trend = self.ageing * np.arange(steps)[:, None]
+        largest = np.abs(np.log(self.risk_aversion) + trend + np.log(factors)).max()
+        if largest > _LARGEST_LOG:
+            raise ValueError(
+                f"risk_aversion, ageing and regime_factors must keep |log γ| below {_LARGEST_LOG}, "
+                f"but take it to {largest:.4g} within {steps} steps (ageing is a rate per step)"
+            )
+        return self.risk_aversion * np.exp(trend) * factors

@@ -1,0 +1,132 @@
+"""The shape of a return's surprise, scaled to mean 0 and variance 1."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from robolib.model import checks
+from robolib.model.checks import Array
+from robolib.model.records import Record
+
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
+_CENTRE = np.linspace(-9, 9, 37)
+
+
+def _panels(edges: Array, cuts: Sequence[float]) -> tuple[Array, Array]:
+    """Gauss–Legendre nodes and weights on each panel, with the panels split at the cuts."""
+    if len(cuts):
+        edges = np.union1d(edges, np.clip(cuts, edges[0], edges[-1]))
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + _GAUSS_NODES)).ravel(), (half * _GAUSS_WEIGHTS).ravel()
+
+
+class Law(Record, ABC):
+    """The distribution of (return − mean) / volatility, the same in every regime."""
+
+    has_exponential_moments: ClassVar[bool] = True
+
+    @abstractmethod
+    def draw(self, generator: np.random.Generator, size: int) -> Array:
+        """Independent draws."""
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Array:
+        """The probability of a value at or below `x`."""
+
+    @abstractmethod
+    def quadrature(self, cuts: Sequence[float] = ()) -> tuple[Array, Array]:
+        """Nodes and probabilities for the mean of a function that may jump at the `cuts`."""
+
+
+@dataclass(frozen=True, repr=False)
+class Gaussian(Law):
+    """The paper's law (§5.1), and every market's default."""
+
+    def draw(self, generator: np.random.Generator, size: int) -> Array:
+        return generator.standard_normal(size)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return special.ndtr(np.asarray(x, float))
+
+    def quadrature(self, cuts: Sequence[float] = ()) -> tuple[Array, Array]:
+        nodes, widths = _panels(_CENTRE, cuts)
+        weights = widths * np.exp(-(nodes**2) / 2)
+        return nodes, weights / weights.sum()
+
+
+@dataclass(frozen=True, repr=False)
+class StudentT(Law):
+    """Fat tails: Student's t, which has a variance above 2 degrees of freedom.
+
+    >>> print(f"{StudentT(4).cdf(-5):.5f}")
+    0.00106
+    """
+
+    degrees_of_freedom: float
+    has_exponential_moments: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        freedom = checks.number("degrees_of_freedom", self.degrees_of_freedom, above=2)
+        checks.store(self, degrees_of_freedom=freedom)
+
+    @property
+    def _scale(self) -> float:
+        return float(np.sqrt(1 - 2 / self.degrees_of_freedom))
+
+    def draw(self, generator: np.random.Generator, size: int) -> Array:
+        return self._scale * generator.standard_t(self.degrees_of_freedom, size)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return special.stdtr(self.degrees_of_freedom, np.asarray(x, float) / self._scale)
+
+    def quadrature(self, cuts: Sequence[float] = ()) -> tuple[Array, Array]:
+        freedom, tail = self.degrees_of_freedom, np.geomspace(9, 1e4, 25)[1:]
+        peak = self._scale * np.linspace(-2, 2, 9)
+        nodes, widths = _panels(np.unique(np.r_[-tail, _CENTRE, peak, tail]), cuts)
+        log_density = -(freedom + 1) / 2 * np.log1p(nodes**2 / (freedom - 2))
+        weights = widths * np.exp(log_density - special.betaln(freedom / 2, 0.5))
+        weights /= np.sqrt(freedom - 2)
+        # Two far atoms carry the variance that lies beyond the last panel.
+        far = 2 * tail[-1]
+        rest = max(1 - weights @ nodes**2, 0) / (2 * far**2)
+        weights = np.r_[rest, weights, rest]
+        return np.r_[-far, nodes, far], weights / weights.sum()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Empirical(Law):
+    """The shape of a sample, each value as likely as any other.
+
+    Only the shape counts: the sample is stored shifted and scaled to mean 0 and variance 1, and
+    the market supplies each regime's mean and volatility.
+
+    >>> Empirical([-0.1, 0.3]).sample
+    array([-1.,  1.])
+    """
+
+    sample: Array
+
+    def __init__(self, sample: ArrayLike) -> None:
+        values = checks.array("sample", sample)
+        if values.ndim != 1 or np.unique(values).size < 2:
+            raise ValueError(
+                "sample must be a list with at least two different values, but has shape "
+                f"{values.shape} and {np.unique(values).size} different"
+            )
+        scaled = np.sort((values - values.mean()) / values.std())
+        checks.store(self, sample=checks.array("sample", scaled))
+
+    def draw(self, generator: np.random.Generator, size: int) -> Array:
+        return generator.choice(self.sample, size)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return np.searchsorted(self.sample, np.asarray(x, float), side="right") / self.sample.size
+
+    def quadrature(self, cuts: Sequence[float] = ()) -> tuple[Array, Array]:
+        nodes, counts = np.unique(self.sample, return_counts=True)
+        return nodes, counts / self.sample.size

@@ -1,0 +1,157 @@
+"""The market of §3.1: a savings account and one risky asset, under a Markov chain of regimes."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robolib.model import checks
+from robolib.model.checks import Array
+from robolib.model.laws import Gaussian, Law
+from robolib.model.records import Record
+
+
+def transition_matrix(transition: ArrayLike | None, regimes: int) -> Array:
+    """A checked transition matrix. One regime needs none."""
+    if transition is None and regimes > 1:
+        raise ValueError(f"transition must be given for {regimes} regimes, but is None")
+    matrix = np.atleast_2d(
+        checks.array("transition", 1 if transition is None else transition, at_least=0)
+    )
+    if matrix.shape != (regimes, regimes):
+        raise ValueError(
+            f"transition must have shape ({regimes}, {regimes}), a row and a column for each "
+            f"regime, but has shape {matrix.shape}"
+        )
+    totals = matrix.sum(axis=1)
+    for row in np.flatnonzero(np.abs(totals - 1) > 1e-9):
+        raise ValueError(
+            f"each row of transition must sum to 1, but row {row} sums to {totals[row]:.10g}"
+        )
+    return checks.array("transition", matrix / totals[:, None])
+
+
+def stationary(transition: Array) -> Array:
+    """Long-run share of time in each regime: the λ with λP = λ that sums to one."""
+    regimes = len(transition)
+    reaches = (transition > 0) | np.eye(regimes, dtype=bool)
+    for _ in range(regimes.bit_length()):
+        reaches = reaches @ reaches
+    # The chain forgets its start only if some regime can be reached from every other.
+    lasting = reaches.all(axis=0)
+    if not lasting.any():
+        raise ValueError(
+            "transition has no unique stationary distribution, because it splits the regimes "
+            f"into groups that never lead to each other: {transition.tolist()}"
+        )
+    # Grassmann, Taksar and Heyman's elimination never subtracts, so rare switches stay exact.
+    flows = transition[np.ix_(lasting, lasting)]
+    for k in range(len(flows) - 1, 0, -1):
+        flows[:k, k] /= flows[k, :k].sum()
+        flows[:k, :k] += np.outer(flows[:k, k], flows[k, :k])
+    weights = np.ones(len(flows))
+    for k in range(1, len(flows)):
+        weights[k] = weights[:k] @ flows[:k, k]
+    shares = np.zeros(regimes)
+    shares[lasting] = weights / weights.sum()
+    return shares
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Market(Record):
+    """In regime y, cash earns r(y) and the risky asset μ(y) + σ(y) × a draw from `law`.
+
+    `riskfree`, `mean` and `volatility` are r, μ and σ per step, each a number or one per regime.
+    `transition[i, j]` is the chance that regime j follows regime i. The law is Gaussian by default.
+
+    >>> market = Market([0.001, 0], [0.007, 0.011], 0.05, [[0.95, 0.05], [0.1, 0.9]])
+    >>> market.stationary.round(3)
+    array([0.667, 0.333])
+    """
+
+    riskfree: Array
+    mean: Array
+    volatility: Array
+    transition: Array
+    periods_per_year: float
+    law: Law
+
+    def __init__(
+        self,
+        riskfree: ArrayLike,
+        mean: ArrayLike,
+        volatility: ArrayLike,
+        transition: ArrayLike | None = None,
+        periods_per_year: float = 12,
+        *,
+        law: Law | None = None,
+    ) -> None:
+        given = {
+            "riskfree": checks.array("riskfree", riskfree, above=-1),
+            "mean": checks.array("mean", mean),
+            "volatility": checks.array("volatility", volatility, above=0),
+        }
+        shapes = {values.shape for values in given.values()} - {()}
+        if len(shapes) > 1 or any(len(shape) != 1 or shape == (0,) for shape in shapes):
+            raise ValueError(
+                "riskfree, mean and volatility must each be a number or one per regime, but their "
+                f"shapes are {', '.join(str(values.shape) for values in given.values())}"
+            )
+        if shapes:
+            regimes = shapes.pop()[0]
+        elif transition is None:
+            regimes = 1
+        else:
+            regimes = max(len(np.atleast_2d(checks.array("transition", transition))), 1)
+        periods = checks.number("periods_per_year", periods_per_year, above=0)
+        checks.store(
+            self,
+            **{name: checks.array(name, np.broadcast_to(v, regimes)) for name, v in given.items()},
+            transition=transition_matrix(transition, regimes),
+            periods_per_year=int(periods) if periods.is_integer() else periods,
+            law=Gaussian() if law is None else checks.instance("law", law, Law),  # type: ignore[type-abstract]
+        )
+
+    @classmethod
+    def from_annual(
+        cls,
+        riskfree: ArrayLike,
+        mean: ArrayLike,
+        volatility: ArrayLike,
+        transition: ArrayLike | None = None,
+        periods_per_year: float = 12,
+        *,
+        law: Law | None = None,
+    ) -> Self:
+        """Divide annual rates by `periods_per_year` and volatility by its root.
+
+        `transition` is already per step.
+
+        >>> Market.from_annual(0, 0.12, 0.2).mean
+        array([0.01])
+        """
+        periods = checks.number("periods_per_year", periods_per_year, above=0)
+        return cls(
+            checks.array("riskfree", riskfree, above=-periods) / periods,
+            checks.array("mean", mean) / periods,
+            checks.array("volatility", volatility, above=0) / np.sqrt(periods),
+            transition,
+            periods,
+            law=law,
+        )
+
+    @property
+    def regimes(self) -> int:
+        """How many regimes there are."""
+        return len(self.riskfree)
+
+    @property
+    def premium(self) -> Array:
+        """The mean excess return μ̃ = μ − r in each regime."""
+        return self.mean - self.riskfree
+
+    @property
+    def stationary(self) -> Array:
+        """Long-run share of time in each regime, λ."""
+        return stationary(self.transition)

@@ -1,0 +1,1 @@
+"""Figures, widgets, pages and the command line."""
