@@ -12,22 +12,43 @@ from robolib.model.laws import Empirical, Gaussian, StudentT
 from robolib.model.market import Market
 from robolib.model.records import Table
 from robolib.model.schedule import Triggered
+from robolib.solver.tree import Tree, solve_tree
 
 if TYPE_CHECKING:
-    pass
+    from robolib.presentation.controls import Choice, Slider, Upload
+    from robolib.presentation.explore import explore
+    from robolib.presentation.figures import figure
+    from robolib.presentation.teaching import check, show_warnings
 
 # These need pandas, statsmodels or matplotlib, so they load on first use.
-_LAZY: dict[str, str] = {}
+_LAZY: dict[str, str] = {
+    "Choice": "robolib.presentation.controls",
+    "Slider": "robolib.presentation.controls",
+    "Upload": "robolib.presentation.controls",
+    "explore": "robolib.presentation.explore",
+    "figure": "robolib.presentation.figures",
+    "check": "robolib.presentation.teaching",
+    "show_warnings": "robolib.presentation.teaching",
+}
 
 __all__ = [
+    "Choice",
     "Client",
     "Empirical",
     "Gaussian",
     "Market",
     "RandomHorizon",
+    "Slider",
     "StudentT",
     "Table",
+    "Tree",
     "Triggered",
+    "Upload",
+    "check",
+    "explore",
+    "figure",
+    "show_warnings",
+    "solve_tree",
 ]
 
 
