@@ -15,6 +15,8 @@ from robolib.model.schedule import Triggered
 from robolib.solver.tree import Tree, solve_tree
 
 if TYPE_CHECKING:
+    from robolib.practice.fitting import FitWarning, MarketFit, fit_market
+    from robolib.practice.history import nber_recessions, us_market
     from robolib.presentation.controls import Choice, Slider, Upload
     from robolib.presentation.explore import explore
     from robolib.presentation.figures import figure
@@ -22,6 +24,11 @@ if TYPE_CHECKING:
 
 # These need pandas, statsmodels or matplotlib, so they load on first use.
 _LAZY: dict[str, str] = {
+    "fit_market": "robolib.practice.fitting",
+    "MarketFit": "robolib.practice.fitting",
+    "FitWarning": "robolib.practice.fitting",
+    "nber_recessions": "robolib.practice.history",
+    "us_market": "robolib.practice.history",
     "Choice": "robolib.presentation.controls",
     "Slider": "robolib.presentation.controls",
     "Upload": "robolib.presentation.controls",
@@ -35,8 +42,10 @@ __all__ = [
     "Choice",
     "Client",
     "Empirical",
+    "FitWarning",
     "Gaussian",
     "Market",
+    "MarketFit",
     "RandomHorizon",
     "Slider",
     "StudentT",
@@ -47,8 +56,11 @@ __all__ = [
     "check",
     "explore",
     "figure",
+    "fit_market",
+    "nber_recessions",
     "show_warnings",
     "solve_tree",
+    "us_market",
 ]
 
 

@@ -1,0 +1,154 @@
+"""The controls that `explore` puts above a picture."""
+
+import math
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+
+from robolib.model import checks
+
+_MOST_STOPS = 2001
+
+
+@dataclass(frozen=True)
+class Control(ABC):
+    """A labelled input. It holds no state, so two widgets may be built from one control."""
+
+    label: str
+
+    def __post_init__(self) -> None:
+        if not checks.instance("label", self.label, str).strip():
+            raise ValueError(f"label must name the control, but is {self.label!r}")
+
+    @abstractmethod
+    def build(self) -> Any:
+        """A new ipywidget at the starting value."""
+
+    def read(self, widget: Any, cleanup: ExitStack) -> Any:
+        """The argument that the drawing function receives."""
+        return widget.value
+
+
+@dataclass(frozen=True)
+class Slider(Control):
+    """A number from `low` to `high` that starts at `value`.
+
+    It is a whole number when `low`, `high`, `value` and `step` all are. Without a `step` there
+    are about 40 stops; `log=True` spaces them by ratio and rounds them to two digits. `format`
+    and `unit` set the readout.
+
+    >>> from robolib import Slider
+    >>> Slider("Time between talks", 1, 12, 3, step=4, unit="months").stops()
+    [1, 3, 5, 9, 12]
+    """
+
+    low: float
+    high: float
+    value: float
+    _: KW_ONLY
+    step: float | None = None
+    unit: str = ""
+    format: str = "g"
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        low = checks.number("low", self.low, above=0 if self.log else -math.inf)
+        high = checks.number("high", self.high, above=low)
+        checks.number("value", self.value, at_least=low, at_most=high)
+        if self.step is not None:
+            if self.log:
+                raise ValueError(f"step must be None on a log scale, but is {self.step}")
+            checks.number("step", self.step, at_least=(high - low) / _MOST_STOPS)
+
+    def stops(self) -> list[float]:
+        """Every value that the handle can take."""
+        given = [self.low, self.high, self.value]
+        whole = all(isinstance(number, Integral) for number in [*given, self.step or 1])
+        if self.log:
+            between = [float(f"{stop:.2g}") for stop in np.geomspace(self.low, self.high, 41)]
+        else:
+            step = self.step or (1 if whole else _round_step((self.high - self.low) / 40))
+            count = checks.count("the number of stops", (self.high - self.low) // step + 1, 10**4)
+            between = [round(self.low + i * step, 12) for i in range(count)]
+        stops = [*given, *(stop for stop in between if self.low < stop < self.high)]
+        return sorted({round(stop) if whole else float(stop) for stop in stops})
+
+    def build(self) -> Any:
+        options = [(f"{stop:{self.format}} {self.unit}".strip(), stop) for stop in self.stops()]
+        return widgets.SelectionSlider(options=options, value=self.value)
+
+
+def _round_step(rough: float) -> float:
+    power = 10.0 ** math.floor(math.log10(rough))
+    return min((factor * power for factor in (1, 2, 5, 10)), key=lambda step: abs(step - rough))
+
+
+@dataclass(frozen=True)
+class Choice(Control):
+    """One of a few `options`: a list of values, or a dict from the text shown to the value.
+
+    It starts at the first option, or at the one whose text is `value`.
+
+    >>> from robolib import Choice
+    >>> Choice("Regime", {"expansion": 0, "recession": 1}, value="recession").build().value
+    'recession'
+    """
+
+    options: Mapping[str, Any] | Sequence[Any]
+    _: KW_ONLY
+    value: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        texts = [str(option) for option in self.options]
+        if len(texts) < 2 or len(set(texts)) < len(texts):
+            raise ValueError(f"options must be two or more different entries, but are {texts}")
+        if self.value is not None and str(self.value) not in texts:
+            raise ValueError(f"value must be one of {texts}, but is {self.value!r}")
+
+    def build(self) -> Any:
+        texts = [str(option) for option in self.options]
+        start = 0 if self.value is None else texts.index(str(self.value))
+        # The widget holds only the texts, because it would compare arrays with ==.
+        return widgets.Dropdown(options=texts, index=start)
+
+    def read(self, widget: Any, cleanup: ExitStack) -> Any:
+        values = self.options.values() if isinstance(self.options, Mapping) else self.options
+        return list(values)[widget.index]
+
+
+@dataclass(frozen=True)
+class Upload(Control):
+    """A file from the reader's computer: its path during the drawing, or None before one is chosen.
+
+    `accept` lists the suffixes that the browser offers, such as ".csv,.xlsx".
+
+    >>> from robolib import Upload
+    >>> Upload("Your returns", accept=".csv").build().accept
+    '.csv'
+    """
+
+    _: KW_ONLY
+    accept: str = ""
+
+    def build(self) -> Any:
+        return widgets.FileUpload(accept=self.accept, description="Choose a file")
+
+    def read(self, widget: Any, cleanup: ExitStack) -> Path | None:
+        if not widget.value:
+            return None
+        upload = widget.value[-1]
+        folder = cleanup.enter_context(tempfile.TemporaryDirectory())
+        # A Windows path splits at both kinds of slash, so no name can lead out of the folder.
+        path = Path(folder, PureWindowsPath(upload["name"]).name)
+        path.write_bytes(upload["content"])
+        return path

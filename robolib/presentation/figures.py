@@ -1,0 +1,132 @@
+"""The book's figures: one style, alt text on each, and the same bytes on every run."""
+
+import base64
+import io
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+from IPython.display import display
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from robolib.model import checks
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness:
+# blue, vermilion, green, orange, purple, sky blue, then grey and black.
+_PALETTE = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#777777", "#000000"]
+_INCHES = 7.6
+_DOTS_PER_INCH = 150
+WIDTH = 760  # on the page, in CSS pixels
+
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=_PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#555555",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "figure.facecolor": "white",
+    "figure.titlesize": 11,
+    "font.size": 9.5,
+    "grid.color": "#E8E8E8",
+    "image.cmap": "cividis",
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.8,
+    "lines.markersize": 5,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
+}
+
+# Matplotlib's settings are global, and JupyterLab redraws widgets on a thread of their own.
+_drawing = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a picture shows, in words, and how its panels are arranged."""
+
+    alt: str
+    rows: int = 1
+    columns: int = 1
+    height: float | None = None
+    sharex: bool = False
+    sharey: bool = False
+
+    def __post_init__(self) -> None:
+        if not checks.instance("alt", self.alt, str).strip():
+            raise ValueError(f"alt must say what the picture shows, but is {self.alt!r}")
+        checks.store(
+            self,
+            alt=" ".join(self.alt.split()),
+            rows=checks.count("rows", self.rows, 12),
+            columns=checks.count("columns", self.columns, 12),
+        )
+        if self.height is not None:
+            checks.number("height", self.height, above=0, at_most=40)
+
+    @contextmanager
+    def panels(self) -> Iterator[tuple[FigureCanvasAgg, Any]]:
+        """A blank canvas and its axes, with the book's style in force."""
+        height = self.height or (3.7 if self.columns == 1 else 3.2) + 2.2 * (self.rows - 1)
+        with _drawing, mpl.rc_context(_STYLE):
+            sheet = Figure((_INCHES, height), _DOTS_PER_INCH, layout="constrained")
+            canvas = FigureCanvasAgg(sheet)
+            axes = sheet.subplots(self.rows, self.columns, sharex=self.sharex, sharey=self.sharey)
+            yield canvas, axes
+
+
+def encode(canvas: FigureCanvasAgg) -> str:
+    """The canvas as a PNG in base64. A palette of 256 colours makes it a third of the size."""
+    canvas.draw()
+    picture = Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
+    picture = picture.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    # Quantizing averages the background with its near neighbours, which leaves it off-white.
+    palette = picture.getpalette() or []
+    background = 3 * max(picture.getcolors() or [])[1]  # type: ignore[operator]
+    if min(palette[background : background + 3]) >= 250:
+        palette[background : background + 3] = [255, 255, 255]
+        picture.putpalette(palette)
+    buffer = io.BytesIO()
+    picture.save(buffer, "PNG")
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+@contextmanager
+def figure(
+    alt: str,
+    *,
+    rows: int = 1,
+    columns: int = 1,
+    height: float | None = None,
+    sharex: bool = False,
+    sharey: bool = False,
+) -> Iterator[Any]:
+    """Matplotlib axes in the book's style. The picture is shown when the block ends.
+
+    `alt` says what the picture shows, for a reader who cannot see it. Several `rows` or
+    `columns` give an array of axes. `height` is in inches, at a width of 7.6. The colours
+    "C0" to "C7" are blue, vermilion, green, orange, purple, sky blue, grey and black.
+
+    >>> from robolib import figure
+    >>> with figure("Wealth doubles in ten years.") as ax:  # doctest: +ELLIPSIS
+    ...     lines = ax.plot([0, 10], [1, 2])
+    {...'text/plain': 'Wealth doubles in ten years.'}
+    """
+    layout = Layout(alt, rows, columns, height, sharex, sharey)
+    with layout.panels() as (canvas, axes):
+        yield axes
+        png = encode(canvas)
+    display(
+        {"image/png": png, "text/plain": layout.alt},
+        metadata={"image/png": {"alt": layout.alt, "width": WIDTH}},
+        raw=True,
+    )

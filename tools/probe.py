@@ -1,0 +1,116 @@
+"""Checks that run inside a chapter's kernel, where its widgets and variables live."""
+
+import ast
+import base64
+import contextlib
+import io
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import ipywidgets
+import numpy as np
+
+from robolib.presentation import teaching
+from robolib.presentation.explore import Explorer
+
+
+def explorers() -> list[Explorer]:
+    """The widgets that the chapter has built, in order."""
+    alive = ipywidgets.widgets.widget._instances.values()
+    return [widget for widget in alive if isinstance(widget, Explorer)]
+
+
+def _positions(explorer: Explorer) -> Iterator[str]:
+    """Move each control to its ends in turn. A list of options has no middle, so try them all."""
+    yield "start"
+    for name, box in explorer.inputs.items():
+        if isinstance(box, ipywidgets.FileUpload):
+            continue
+        start, count = box.index, len(box.options)
+        for index in range(count) if isinstance(box, ipywidgets.Dropdown) else (0, count - 1):
+            if index != start:
+                box.index = index
+                yield f"{name}-{index}"
+        # Going back would draw the starting picture again, for nothing.
+        box.unobserve(explorer.redraw, "value")
+        box.index = start
+        box.observe(explorer.redraw, "value")
+
+
+def widgets(dump: str | None = None) -> None:
+    """Every widget draws at both ends of every control, and every control changes it."""
+    faults = []
+    for number, explorer in enumerate(explorers(), 1):
+        first, idle = explorer.view.value, set(explorer.inputs)
+        clock = time.process_time()
+        for position in _positions(explorer):
+            frame, where = explorer.frame, f"widget {number} ({explorer.settings()})"
+            if frame.error is not None:
+                faults.append(f"{where}: {frame.sentence()}")
+            faults += [f"{where}: {w!r}" for w in frame.warned if not _meant(w)]
+            if explorer.view.value != first:
+                idle.discard(position.partition("-")[0])
+            if dump and frame.png:
+                file = Path(dump, f"widget{number}-{position}.png")
+                file.write_bytes(base64.b64decode(frame.png))
+                if position != "start":
+                    print(f"{file.name}: {1000 * (time.process_time() - clock):.0f} ms of CPU")
+            clock = time.process_time()
+        faults += [
+            f"widget {number}: moving {name} alone changes nothing"
+            for name in sorted(idle)
+            if not isinstance(explorer.inputs[name], ipywidgets.FileUpload)
+        ]
+    assert not faults, "\n".join(faults)
+
+
+def _meant(warning: object) -> bool:
+    """robolib's own warnings are advice to the reader. Any other is a fault in the chapter."""
+    return type(warning).__module__.startswith("robolib.")
+
+
+def blanks(starter: str) -> list[str]:
+    """The variables and functions that a starter cell leaves for the student to fill in."""
+    names = []
+    for statement in ast.parse(starter).body:
+        if any(isinstance(n, ast.Constant) and n.value is ... for n in ast.walk(statement)):
+            if isinstance(statement, ast.FunctionDef):
+                names.append(statement.name)
+            elif isinstance(statement, ast.Assign):
+                targets = [node for target in statement.targets for node in ast.walk(target)]
+                names += [node.id for node in targets if isinstance(node, ast.Name)]
+    return names
+
+
+def spoil(answer: Any) -> Any:
+    """A wrong answer of the same kind: a number is made a tenth too large."""
+    if callable(answer):
+        return lambda *arguments, **keywords: spoil(answer(*arguments, **keywords))
+    if isinstance(answer, list | tuple):
+        return [spoil(entry) for entry in answer]
+    if isinstance(answer, str):
+        return f"not {answer}"
+    kind = np.asarray(answer).dtype.kind
+    if kind == "b":
+        return np.logical_not(answer)
+    return answer + 1 if kind in "iu" or not np.any(answer) else answer * 1.1
+
+
+def exercise(starter: str, check: str, variables: dict[str, Any]) -> None:
+    """Once the solution has run, the check accepts it, and rejects each answer when spoiled."""
+
+    def verdicts(**changes: Any) -> list[str]:
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(check, variables | changes)
+        return printed.getvalue().splitlines()
+
+    names = blanks(starter)
+    assert names, f"the starter leaves no ... to fill in:\n{starter}"
+    assert set(verdicts()) == {teaching.RIGHT}, f"the solution gets {verdicts()} from:\n{check}"
+    for name in names:
+        said = verdicts(**{name: spoil(variables[name])})
+        assert any(line.startswith(teaching.WRONG) for line in said), (
+            f"a wrong {name} gets {said} from:\n{check}"
+        )

@@ -1,0 +1,168 @@
+"""Run chapters from their Markdown sources and save the executed notebooks beside them."""
+
+import argparse
+import base64
+import os
+import re
+import sys
+import time
+from pathlib import Path
+
+import jupytext
+import nbformat
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
+
+from robolib.presentation.explore import WIDGET_VIEW
+from robolib.presentation.solutions import is_solution_heading, solution_spans
+
+TOOLS = Path(__file__).resolve().parent
+BOOK = TOOLS.parent / "book"
+PROBE = f"__import__('runpy').run_path({str(TOOLS / 'probe.py')!r})"
+
+
+def sources() -> list[Path]:
+    """Every chapter's Markdown file, in order."""
+    return sorted(BOOK.glob("[0-9][0-9]_*.md"))
+
+
+def tagged(cell: NotebookNode, tag: str) -> bool:
+    """Whether the cell carries the tag."""
+    return tag in cell.metadata.get("tags", [])
+
+
+def read(source: Path) -> NotebookNode:
+    """The chapter without outputs, with its solutions and checks folded."""
+    notebook = jupytext.read(source)
+    notebook.metadata.jupytext.pop("text_representation", None)
+    notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        if is_solution_heading(cell):
+            cell.metadata["jp-MarkdownHeadingCollapsed"] = True
+        if tagged(cell, "check"):
+            cell.metadata["jupyter"] = {"source_hidden": True}
+    return notebook
+
+
+def exercise_probes(cells: list[NotebookNode]) -> dict[int, str]:
+    """Code that tests each exercise's check, by the index of the cell after which it runs."""
+    probes, start = {}, 0
+    for span in solution_spans(cells):
+        starters = [c.source for c in cells[start : span.start] if tagged(c, "starter")]
+        checks = [c.source for c in cells[start : span.start] if tagged(c, "check")]
+        if starters or checks:
+            starter, check = "\n".join(starters), "\n".join(checks)
+            probes[span[-1]] = f"{PROBE}['exercise']({starter!r}, {check!r}, globals())"
+        start = span.stop
+    return probes
+
+
+def tidy(cell: NotebookNode, count: int) -> None:
+    """Remove what differs between two runs, and the widget view, which needs a live kernel."""
+    cell.execution_count = count
+    for output in cell.outputs:
+        output.get("data", {}).pop(WIDGET_VIEW, None)
+        if "execution_count" in output:
+            output.execution_count = count
+
+
+def execute(notebook: NotebookNode, dump: Path | None) -> list[str]:
+    """Fill in the outputs, and return the faults found. A dump also tries widgets and checks."""
+    cells, faults = list(notebook.cells), []
+    probes = exercise_probes(cells) if dump else {}
+    client = NotebookClient(
+        notebook, timeout=600, record_timing=False, store_widget_state=False, coalesce_streams=True
+    )
+
+    def probe(code: str) -> None:
+        notebook.cells.append(new_code_cell(code))
+        try:
+            client.execute_cell(notebook.cells[-1], len(cells), store_history=False)
+        except CellExecutionError as error:
+            faults.append(error.evalue)
+        print("".join(out.get("text", "") for out in notebook.cells.pop().outputs), end="")
+
+    # One thread, since the order of a parallel sum can change a last digit.
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    with client.setup_kernel(cwd=str(BOOK), env=os.environ | threads):
+        count = 0
+        for index, cell in enumerate(cells):
+            if cell.cell_type == "code":
+                client.execute_cell(cell, index)
+                tidy(cell, count := count + 1)
+                faults += [o.text for o in cell.outputs if o.get("name") == "stderr"]
+            if index in probes:
+                probe(probes[index])
+        if dump:
+            probe(f"{PROBE}['widgets']({str(dump)!r})")
+    return faults
+
+
+def write_dump(notebook: NotebookNode, folder: Path) -> None:
+    """Save each picture as a file, and all that the cells print as outputs.txt."""
+    lines = []
+    for cell in notebook.cells:
+        for number, output in enumerate(cell.get("outputs", [])):
+            data = output.get("data", {})
+            if number == 0:
+                lines.append(f"--- [{cell.execution_count}] {cell.source.splitlines()[0]}")
+            if "image/png" in data and "robolib" not in output.metadata:
+                name = f"figure{cell.execution_count:02}-{number}.png"
+                (folder / name).write_bytes(base64.b64decode(data["image/png"]))
+                lines.append(name)
+            lines.append(output.get("text", data.get("text/plain", "")).rstrip())
+    (folder / "outputs.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def rebuild(source: Path, dump: Path | None = None) -> list[str]:
+    """Write the notebook that pairs with `source`, and return the faults found."""
+    notebook = read(source)
+    if dump:
+        dump = dump.resolve() / source.stem
+        dump.mkdir(parents=True, exist_ok=True)
+        for old in [*dump.glob("figure*.png"), *dump.glob("widget*.png")]:
+            old.unlink()
+    try:
+        faults = execute(notebook, dump)
+    except CellExecutionError as error:
+        return [re.sub(r"\x1b\[[0-9;]*m", "", str(error))]
+    if dump:
+        write_dump(notebook, dump)
+    text = nbformat.writes(notebook) + "\n"
+    source.with_suffix(".ipynb").write_text(text, encoding="utf-8", newline="\n")
+    # Jupytext distrusts a source that is older than its notebook.
+    source.touch()
+    return faults
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("chapters", nargs="*", help="numbers such as 04, or paths; by default all")
+    parser.add_argument(
+        "--dump",
+        type=Path,
+        metavar="DIR",
+        help="also try the widgets and exercises, and save pictures and text under DIR",
+    )
+    arguments = parser.parse_args()
+    chosen = [] if arguments.chapters else sources()
+    for name in arguments.chapters:
+        found = [source for source in sources() if source.name.startswith(name)]
+        if not found and not Path(name).with_suffix(".md").is_file():
+            parser.error(f"no chapter is called {name}")
+        chosen += found or [Path(name).with_suffix(".md")]
+    failed = False
+    for source in chosen:
+        clock = time.perf_counter()
+        faults = rebuild(source, arguments.dump)
+        print(f"{source.stem}: {'FAILED' if faults else 'ok'}, {time.perf_counter() - clock:.0f} s")
+        print(*faults, sep="\n", end="\n" if faults else "")
+        failed |= bool(faults)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
