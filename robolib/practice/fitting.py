@@ -1,0 +1,208 @@
+"""A `Market` estimated from monthly returns, with hidden regimes or labelled ones."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from robolib.model import checks
+from robolib.model.checks import Array
+from robolib.model.market import Market
+from robolib.model.records import Record, Table
+from robolib.practice.months import join
+from robolib.practice.switching import Beliefs, Likelihood, Regimes, maximize
+
+_MOST_REGIMES = 8
+_FEWEST_MONTHS = 24
+_MONTHS_PER_PARAMETER = 10
+_FEWEST_LABELLED = 6
+_THIN_REGIME = 12
+
+
+class FitWarning(UserWarning):
+    """The fit is the best there is, but the data hardly support it."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MarketFit(Record):
+    """A fitted `market`, with `standard_errors.premium`, `.volatility` and `.transition` per month.
+
+    `filtered` and `smoothed` have a row for each month and a column for each regime: the chance
+    that the month's return came from that regime, given the returns up to and including it, or
+    given all of them. A decision for the next month needs `filtered @ market.transition`.
+    `notes` says what was left out and what is doubtful.
+    """
+
+    market: Market
+    standard_errors: Regimes
+    log_likelihood: float
+    filtered: pd.DataFrame
+    smoothed: pd.DataFrame
+    notes: tuple[str, ...]
+    _average_premium: float = field(repr=False)
+
+    def summary(self) -> Table:
+        """Annual rates by regime, and the monthly chance of staying, each with its error."""
+        market, errors = self.market, self.standard_errors
+        columns = {
+            "regime": range(market.regimes),
+            "months": self.smoothed.sum().to_numpy(),
+            "riskfree": 12 * market.riskfree,
+            "premium": 12 * market.premium,
+            "± premium": 12 * errors.premium,
+            "volatility": 12**0.5 * market.volatility,
+            "± volatility": 12**0.5 * errors.volatility,
+            "stay": np.diag(market.transition),
+            "± stay": np.diag(errors.transition),
+        }
+        return Table(columns, dict.fromkeys(columns, ".1%") | {"months": ".0f"})
+
+    def filter(self, returns: ArrayLike, riskfree: ArrayLike = 0) -> pd.DataFrame:
+        """The `filtered` probabilities of any returns, with the parameters held as fitted.
+
+        The first month starts from the stationary distribution, so to carry a fit forward pass
+        the old months with the new. No row depends on a later return.
+        """
+        table, _ = join(returns, riskfree)
+        excess, market = (table["returns"] - table["riskfree"]).to_numpy(), self.market
+        if market.regimes == 1:
+            return pd.DataFrame(np.ones((len(table), 1)), table.index)
+        regimes = Regimes(market.premium, market.volatility, market.transition)
+        beliefs = Likelihood(excess, market.regimes).beliefs(regimes)
+        return pd.DataFrame(beliefs.filtered, table.index)
+
+    def pooled(self, *, weight: float = 1) -> Market:
+        """The market with each premium moved by `weight` towards the history's average premium.
+
+        At 1 the regimes share one premium and keep their own riskfree rates, volatilities and
+        transitions. Means are the least certain part of a fit, and no risk aversion supports
+        holding stock in a regime whose premium is negative.
+        """
+        weight, market = checks.number("weight", weight, at_least=0, at_most=1), self.market
+        premium = (1 - weight) * market.premium + weight * self._average_premium
+        return Market(
+            market.riskfree, market.riskfree + premium, market.volatility, market.transition
+        )
+
+    def _rows(self) -> list[tuple[str, str]]:
+        months, table = self.filtered.index, self.summary()
+        rows = [("months", f"{len(months)}, {months[0]} to {months[-1]}")]
+        rows += [("log-likelihood", f"{self.log_likelihood:.2f}")]
+        for name, label in [
+            ("premium", "annual premium"),
+            ("volatility", "annual volatility"),
+            ("stay", "chance of staying"),
+        ]:
+            pairs = zip(table[name], table[f"± {name}"], strict=True)
+            rows += [(label, ", ".join(f"{value:.1%} ± {error:.1%}" for value, error in pairs))]
+        return rows + [("note", note) for note in self.notes]
+
+
+def _require_months(months: int, needed: int, purpose: str) -> None:
+    if months < needed:
+        raise ValueError(
+            f"returns is too short: {purpose} needs at least {needed} months, but has {months}"
+        )
+
+
+def _from_labels(excess: Array, labels: Array, names: list) -> tuple[Regimes, Regimes, Beliefs]:
+    """With the regimes known, the estimates are sample moments and counted transitions."""
+    weights = np.eye(len(names))[labels]
+    months = weights.sum(axis=0)
+    for name, count in zip(names, months, strict=True):
+        _require_months(int(count), _FEWEST_LABELLED, f"the regime labelled {name!r}")
+        if np.ptp(excess[labels == names.index(name)]) < 1e-12:
+            raise ValueError(f"returns must vary, but is constant in the regime labelled {name!r}")
+    premium = excess @ weights / months
+    squares = (excess - premium[labels]) ** 2
+    variance = squares @ weights / months
+    moves = weights[:-1].T @ weights[1:]
+    departures = moves.sum(axis=1, keepdims=True)
+    transition = moves / departures
+    errors = Regimes(
+        np.sqrt(variance / months),
+        # The fourth moment is measured: a Gaussian's would understate the error of real returns.
+        np.sqrt((squares - variance[labels]) ** 2 @ weights / (4 * variance)) / months,
+        np.sqrt(transition * (1 - transition) / departures),
+    )
+    log_likelihood = np.log(transition[labels[:-1], labels[1:]]).sum()
+    log_likelihood -= (np.log(2 * np.pi * variance[labels]) + squares / variance[labels]).sum() / 2
+    beliefs = Beliefs(float(log_likelihood), weights, weights, moves)
+    return Regimes(premium, np.sqrt(variance), transition), errors, beliefs
+
+
+def _doubts(excess: Array, market: Market, beliefs: Beliefs, hidden: bool) -> list[str]:
+    """A sentence for each reason to distrust a fit."""
+    k, doubts = market.regimes, []
+    for regime, months in enumerate(beliefs.smoothed.sum(axis=0)):
+        if months < _THIN_REGIME:
+            doubts += [f"Regime {regime} rests on only {months:.0f} months."]
+        if k > 1 and market.transition[regime, regime] > 1 - 1e-4 / len(excess):
+            doubts += [f"Regime {regime} is never seen to end, so its length is unknown."]
+    one_regime = -len(excess) / 2 * (np.log(2 * np.pi * excess.var()) + 1)
+    # Akaike's rule, doubled: a search over hidden regimes finds more in noise than it allows for.
+    if hidden and beliefs.log_likelihood - one_regime < 2 * (k * k + k - 2):
+        doubts += [f"{k} regimes fit these {len(excess)} months hardly better than one does."]
+    if market.riskfree.max() > 0.02:
+        doubts += [f"A riskfree rate of {market.riskfree.max():.1%} a month looks like a year's."]
+    return doubts
+
+
+def fit_market(
+    returns: ArrayLike, riskfree: ArrayLike = 0, *, regimes: int | ArrayLike = 2, seed: int = 0
+) -> MarketFit:
+    """Estimate μ̃(y), σ(y) and P from the excess of monthly `returns` over `riskfree`.
+
+    Both are monthly decimals, and `riskfree` may be one number. Series are joined by month, and
+    a gap is refused. The market's r(y) is the average rate over the months of regime y.
+
+    If `regimes` is a count, they are hidden: the fit maximizes the likelihood of a Gaussian
+    Markov-switching model from several starts, some drawn with `seed`, and puts the calmest
+    regime first. If it is a series of labels, the regimes are those labels in sorted order.
+
+    Too short a history, or a fit that does not converge, raises `ValueError`. A fit that the
+    data hardly support gives a `FitWarning`.
+
+    >>> from robolib import fit_market, nber_recessions, us_market
+    >>> history = us_market()
+    >>> fit = fit_market(history["market"], history["riskfree"], regimes=nber_recessions())
+    >>> (12 * fit.market.premium).round(3)
+    array([ 0.109, -0.057])
+    """
+    rng = checks.generator(seed)
+    labelled = np.ndim(regimes) > 0
+    table, notes = join(returns, riskfree, regimes if labelled else None)
+    excess = (table["returns"] - table["riskfree"]).to_numpy()
+    if labelled:
+        names = pd.Series(regimes).dropna().drop_duplicates().sort_values().tolist()
+        k = checks.count("the number of labels in regimes", len(names), len(excess))
+        labels = pd.Index(names).get_indexer(table["regimes"].tolist())
+    else:
+        k = checks.count("regimes", regimes, _MOST_REGIMES)
+        names, labels = [0], np.zeros(len(excess), dtype=int)
+    hidden = k > 1 and not labelled
+    needed = _MONTHS_PER_PARAMETER * (k * k + k) if hidden else _FEWEST_MONTHS
+    _require_months(len(excess), needed, f"a fit of {k} hidden regimes" if hidden else "a fit")
+    if np.ptp(excess) < 1e-12:
+        raise ValueError(f"returns must vary, but its excess is {excess[0]:g} in every month")
+    if excess.mean() > 0.5:
+        raise ValueError(f"returns must be decimals, not prices, but averages {excess.mean():g}")
+    if hidden:
+        likelihood = Likelihood(excess, k)
+        estimate = maximize(likelihood, rng)
+        errors, beliefs = likelihood.standard_errors(estimate), likelihood.beliefs(estimate)
+    else:
+        estimate, errors, beliefs = _from_labels(excess, labels, names)
+    rate = table["riskfree"].to_numpy() @ beliefs.smoothed / beliefs.smoothed.sum(axis=0)
+    market = Market(rate, rate + estimate.premium, estimate.volatility, estimate.transition)
+    doubts = _doubts(excess, market, beliefs, hidden)
+    if np.isinf(errors.premium).any():
+        doubts += ["The likelihood is flat at its top, so the regimes cannot be told apart."]
+    if doubts:
+        warnings.warn(" ".join(doubts), FitWarning, stacklevel=2)
+    filtered, smoothed = (pd.DataFrame(p, table.index) for p in beliefs[1:3])
+    return MarketFit(
+        market, errors, beliefs.log_likelihood, filtered, smoothed, (*notes, *doubts), excess.mean()
+    )

@@ -1,0 +1,96 @@
+"""Series joined by calendar month, with no gap passed over."""
+
+import reprlib
+
+import numpy as np
+import pandas as pd
+
+from robolib.model import checks
+
+
+def _by_month(name: str, value: object) -> pd.Series:
+    """`value` as a series in order of time, without empty entries at either end."""
+    if not isinstance(value, pd.Series | np.ndarray | list | tuple) or np.ndim(value) != 1:
+        raise TypeError(f"{name} must be one series of values, but is {reprlib.repr(value)}")
+    series = pd.Series(value)
+    index = series.index
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None).to_period("M")
+    if index.dtype != pd.PeriodDtype("M") and index.dtype.kind not in "iu":
+        raise ValueError(
+            f"{name} must be indexed by months, dates or step numbers, "
+            f"but its index holds {index.dtype}"
+        )
+    if index.hasnans:
+        raise ValueError(f"{name} must have a date for each value, but one date is missing")
+    if index.has_duplicates:
+        raise ValueError(
+            f"{name} must have one value a month, but has several in "
+            f"{index[index.duplicated()][0]}; read_returns turns daily data into monthly"
+        )
+    series = series.set_axis(index).sort_index().dropna()
+    if series.empty:
+        raise ValueError(f"{name} must hold some values, but is empty")
+    return series
+
+
+def _require_every_month(name: str, series: pd.Series, months: pd.Index) -> None:
+    missing = months.difference(series.index)
+    if len(missing):
+        raise ValueError(
+            f"{name} must have no gap from {months[0]} to {months[-1]}, but lacks "
+            f"{len(missing)} of those months, the first {missing[0]} and the last {missing[-1]}; "
+            "choose a stretch without a gap"
+        )
+
+
+def join(
+    returns: object, riskfree: object, labels: object = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The months that the series share, and a sentence on each that cut the returns short.
+
+    The columns are "returns", "riskfree" and, if there are labels, "regimes". Series without
+    dates are joined by step number. A gap inside the shared stretch is refused.
+    """
+    series = {"returns": _by_month("returns", returns)}
+    index = series["returns"].index
+    if np.ndim(riskfree) == 0:  # type: ignore[arg-type]
+        riskfree = pd.Series(checks.number("riskfree", riskfree), index)
+    dated = isinstance(index, pd.PeriodIndex)
+    first, last, notes = index[0], index[-1], []
+    for name, value in {"riskfree": riskfree, "regimes": labels}.items():
+        if value is None:
+            continue
+        other = series[name] = _by_month(name, value)
+        if isinstance(other.index, pd.PeriodIndex) != dated:
+            raise ValueError(
+                f"returns and {name} must both have dates or both have none, "
+                f"but only {'returns' if dated else name} has them"
+            )
+        if not dated and len(other) != len(index):
+            raise ValueError(
+                f"{name} has no dates, so it must have the {len(index)} values "
+                f"that returns has, but has {len(other)}"
+            )
+        start, end = other.index[[0, -1]]
+        if start > last or end < first:
+            raise ValueError(
+                f"{name} must share months with the returns ({first} to {last}), "
+                f"but runs from {start} to {end}"
+            )
+        if lost := np.count_nonzero((index < start) | (index > end)):
+            notes.append(f"Left out {lost} months of returns: {name} covers {start} to {end}.")
+        first, last = max(first, start), min(last, end)
+    months = pd.period_range(first, last, name="month") if dated else pd.RangeIndex(first, last + 1)
+    checks.count("the number of months", len(months), 100_000)
+    for name, values in series.items():
+        _require_every_month(name, values, months)
+    table = pd.DataFrame({name: values.reindex(months) for name, values in series.items()})
+    for name in ["returns", "riskfree"]:
+        table[name] = checks.array(name, table[name].to_numpy())
+        if (lowest := table[name].min()) <= -1:
+            raise ValueError(
+                f"{name} must be decimals above -1, not percentages, "
+                f"but is {lowest:g} in {table[name].idxmin()}"
+            )
+    return table, notes
