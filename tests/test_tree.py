@@ -198,7 +198,7 @@ def test_the_table_lists_what_the_nodes_hold():
 
 def test_a_large_tree_is_refused_before_any_history_is_visited():
     visited = []
-    with pytest.raises(ValueError, match=r"1,000,000 histories, which allows 19 steps .* is 360"):
+    with pytest.raises(ValueError, match=r"250,000 histories, which allows 17 steps .* is 360"):
         solve_tree(COIN, visited.append, 360, report=visited.append)
     assert visited == []
 

@@ -11,7 +11,7 @@ import numpy as np
 from robolib.model import checks
 from robolib.model.market import Market
 
-MAX_HISTORIES = 1_000_000
+MAX_HISTORIES = 250_000
 
 # Reports this close are one report: the same shocks, summed in another order, differ by rounding.
 _SAME_REPORT = 1e-12

@@ -126,7 +126,7 @@ def solve_tree(
 
     Returns take the values of an `Empirical` law. A Gaussian return, or a `Client`'s shock, becomes
     `points` Gauss–Hermite values. `shapes` replaces the market's law by one {value: chance}, or one
-    per regime, rescaled to the market's mean and volatility. The limit is a million histories.
+    per regime, rescaled to the market's mean and volatility. The limit is 250,000 histories.
 
     >>> from robolib import Empirical, Market, solve_tree
     >>> coin = Market(0, 0.1, 0.2, law=Empirical([-0.1, 0.3]))
