@@ -6,15 +6,32 @@ The names listed here are the public interface. The modules behind them may chan
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from robolib.analysis.distribution import return_distribution
+from robolib.analysis.higher_moments import growth_moment
+from robolib.analysis.implied import implied_risk_aversion
+from robolib.analysis.personalization import (
+    best_interaction,
+    best_interaction_approx,
+    personalization,
+    personalization_approx,
+)
+from robolib.analysis.sharpe import TwoRegimeSharpe, long_run_sharpe
+from robolib.analysis.simulation import Paths, simulate, terminal_wealth
+from robolib.analysis.windows import expected_talks
+from robolib.extensions.listener import Listener
+from robolib.extensions.listening import filtered_personalization, personalization_with
 from robolib.model.client import Client
 from robolib.model.horizon import RandomHorizon
 from robolib.model.laws import Empirical, Gaussian, StudentT
 from robolib.model.market import Market
 from robolib.model.records import Table
 from robolib.model.schedule import Triggered
+from robolib.solver.policy import Policy, ShortPositionWarning, solve
+from robolib.solver.target import match_target
 from robolib.solver.tree import Tree, solve_tree
 
 if TYPE_CHECKING:
+    from robolib.practice.calibration import ClientFit, calibrate_client
     from robolib.practice.fitting import FitWarning, MarketFit, fit_market
     from robolib.practice.history import nber_recessions, us_market
     from robolib.presentation.controls import Choice, Slider, Upload
@@ -24,9 +41,11 @@ if TYPE_CHECKING:
 
 # These need pandas, statsmodels or matplotlib, so they load on first use.
 _LAZY: dict[str, str] = {
-    "fit_market": "robolib.practice.fitting",
-    "MarketFit": "robolib.practice.fitting",
+    "ClientFit": "robolib.practice.calibration",
+    "calibrate_client": "robolib.practice.calibration",
     "FitWarning": "robolib.practice.fitting",
+    "MarketFit": "robolib.practice.fitting",
+    "fit_market": "robolib.practice.fitting",
     "nber_recessions": "robolib.practice.history",
     "us_market": "robolib.practice.history",
     "Choice": "robolib.presentation.controls",
@@ -41,25 +60,47 @@ _LAZY: dict[str, str] = {
 __all__ = [
     "Choice",
     "Client",
+    "ClientFit",
     "Empirical",
     "FitWarning",
     "Gaussian",
+    "Listener",
     "Market",
     "MarketFit",
+    "Paths",
+    "Policy",
     "RandomHorizon",
+    "ShortPositionWarning",
     "Slider",
     "StudentT",
     "Table",
     "Tree",
     "Triggered",
+    "TwoRegimeSharpe",
     "Upload",
+    "best_interaction",
+    "best_interaction_approx",
+    "calibrate_client",
     "check",
+    "expected_talks",
     "explore",
     "figure",
+    "filtered_personalization",
     "fit_market",
+    "growth_moment",
+    "implied_risk_aversion",
+    "long_run_sharpe",
+    "match_target",
     "nber_recessions",
+    "personalization",
+    "personalization_approx",
+    "personalization_with",
+    "return_distribution",
     "show_warnings",
+    "simulate",
+    "solve",
     "solve_tree",
+    "terminal_wealth",
     "us_market",
 ]
 
