@@ -1,7 +1,6 @@
 """Checks that run inside a chapter's kernel, where its widgets and variables live."""
 
 import ast
-import base64
 import contextlib
 import io
 import time
@@ -52,11 +51,12 @@ def widgets(dump: str | None = None) -> None:
             faults += [f"{where}: {w!r}" for w in frame.warned if not _meant(w)]
             if explorer.view.value != first:
                 idle.discard(position.partition("-")[0])
-            if dump and frame.png:
+            if dump and frame.picture:
                 file = Path(dump, f"widget{number}-{position}.png")
-                file.write_bytes(base64.b64decode(frame.png))
+                spent = time.process_time() - clock
+                frame.picture.save(file)
                 if position != "start":
-                    print(f"{file.name}: {1000 * (time.process_time() - clock):.0f} ms of CPU")
+                    print(f"{file.name}: {1000 * spent:.0f} ms of CPU")
             clock = time.process_time()
         faults += [
             f"widget {number}: moving {name} alone changes nothing"

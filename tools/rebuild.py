@@ -4,6 +4,7 @@ import argparse
 import base64
 import os
 import re
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -87,7 +88,7 @@ def execute(notebook: NotebookNode, dump: Path | None) -> list[str]:
 
     # One thread, since the order of a parallel sum can change a last digit.
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    with client.setup_kernel(cwd=str(BOOK), env=os.environ | threads):
+    with client.setup_kernel(cwd=str(BOOK), env=os.environ | threads, stderr=subprocess.DEVNULL):
         count = 0
         for index, cell in enumerate(cells):
             if cell.cell_type == "code":

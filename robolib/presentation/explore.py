@@ -9,10 +9,11 @@ from typing import Any
 
 import ipywidgets as widgets
 from IPython.display import display
+from PIL.Image import Image
 
 from robolib.model import checks
 from robolib.presentation.controls import Choice, Control
-from robolib.presentation.figures import WIDTH, Layout, encode
+from robolib.presentation.figures import WIDTH, Panels, Margins, encode
 from robolib.presentation.snapshot import snapshot
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
@@ -28,7 +29,7 @@ _WORKING = (
 class Frame:
     """One drawing: a picture and what is said under it, or the error that prevented it."""
 
-    png: str | None = None
+    picture: Image | None = None
     caption: Any = None
     warned: tuple[Warning | str, ...] = ()
     error: Exception | None = None
@@ -42,11 +43,11 @@ class Frame:
 
     def html(self, alt: str) -> str:
         """The frame as it appears under the controls."""
-        if self.error is not None:
+        if self.picture is None:
             return f'<p role="alert" class="robolib-error">{escape(self.sentence())}</p>'
         parts = [
             f'<img alt="{escape(alt)}" width="{WIDTH}" style="max-width: 100%" decoding="sync" '
-            f'src="data:image/png;base64,{self.png}">'
+            f'src="data:image/png;base64,{encode(self.picture, small=False)}">'
         ]
         if hasattr(self.caption, "_repr_html_"):
             parts.append(f'<div class="jp-RenderedHTMLCommon">{self.caption._repr_html_()}</div>')
@@ -60,11 +61,11 @@ class Explorer(widgets.VBox):
     """The controls, a line that says when it is working, and the picture."""
 
     def __init__(
-        self, draw: Callable[..., Any], picture: Layout, controls: Mapping[str, Control]
+        self, draw: Callable[..., Any], panels: Panels, controls: Mapping[str, Control]
     ) -> None:
         choices = {name: c for name, c in controls.items() if isinstance(c, Choice)}
         self.draw, *options = snapshot(draw, *(choice.options for choice in choices.values()))
-        self.picture = picture
+        self.panels, self.margins = panels, Margins()
         self.controls = dict(controls)
         for (name, choice), copied in zip(choices.items(), options, strict=True):
             self.controls[name] = replace(choice, options=copied)
@@ -88,7 +89,7 @@ class Explorer(widgets.VBox):
         try:
             self.frame = self._frame()
             self.view.value = (
-                f'<div style="line-height: 1.4">{self.frame.html(self.picture.alt)}</div>'
+                f'<div style="line-height: 1.4">{self.frame.html(self.panels.alt)}</div>'
             )
         finally:
             self.status.value = ""
@@ -96,7 +97,7 @@ class Explorer(widgets.VBox):
     def _frame(self) -> Frame:
         try:
             with (
-                self.picture.panels() as (canvas, axes),
+                self.panels.blank() as (canvas, axes),
                 warnings.catch_warnings(record=True) as caught,
                 ExitStack() as cleanup,
             ):
@@ -106,7 +107,7 @@ class Explorer(widgets.VBox):
                 caption = self.draw(axes, **values)
                 if not isinstance(caption, str) and not hasattr(caption, "_repr_html_"):
                     caption = None
-                return Frame(encode(canvas), caption, tuple(w.message for w in caught))
+                return Frame(self.margins.render(canvas), caption, tuple(w.message for w in caught))
         except Exception as error:
             return Frame(error=error)
 
@@ -156,12 +157,12 @@ def explore(
         raise ValueError("explore must be given at least one control, but has none")
     for name, control in controls.items():
         checks.instance(name, control, Control)  # type: ignore[type-abstract]
-    explorer = Explorer(draw, Layout(alt, rows, columns, height, sharex, sharey), controls)
-    frame, alt, settings = explorer.frame, explorer.picture.alt, explorer.settings()
+    explorer = Explorer(draw, Panels(alt, rows, columns, height, sharex, sharey), controls)
+    frame, alt, settings = explorer.frame, explorer.panels.alt, explorer.settings()
     # One output holds both the widget and a still, and each viewer shows the best that it can.
     data: dict[str, Any] = {"text/plain": frame.sentence()}
-    if frame.error is None:
-        data = {"image/png": frame.png, "text/plain": f"{alt} ({settings})"}
+    if frame.picture is not None:
+        data = {"image/png": encode(frame.picture, small=True), "text/plain": f"{alt} ({settings})"}
     data[WIDGET_VIEW] = {"model_id": explorer.model_id, "version_major": 2, "version_minor": 0}
     still = {"image/png": {"alt": alt, "width": WIDTH}, "robolib": {"settings": settings}}
     display(data, metadata=still, raw=True)

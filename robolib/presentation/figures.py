@@ -2,10 +2,12 @@
 
 import base64
 import io
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import matplotlib as mpl
@@ -22,6 +24,7 @@ _PALETTE = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#
 _INCHES = 7.6
 _DOTS_PER_INCH = 150
 WIDTH = 760  # on the page, in CSS pixels
+ALT_CLASS = "robolib-alt"
 
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=_PALETTE),
@@ -32,6 +35,7 @@ _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # searching for a title's place takes a sixth of a redraw
     "axes.formatter.useoffset": False,
     "figure.facecolor": "white",
     "figure.titlesize": 11,
@@ -51,7 +55,7 @@ _drawing = threading.RLock()
 
 
 @dataclass(frozen=True)
-class Layout:
+class Panels:
     """What a picture shows, in words, and how its panels are arranged."""
 
     alt: str
@@ -74,7 +78,7 @@ class Layout:
             checks.number("height", self.height, above=0, at_most=40)
 
     @contextmanager
-    def panels(self) -> Iterator[tuple[FigureCanvasAgg, Any]]:
+    def blank(self) -> Iterator[tuple[FigureCanvasAgg, Any]]:
         """A blank canvas and its axes, with the book's style in force."""
         height = self.height or (3.7 if self.columns == 1 else 3.2) + 2.2 * (self.rows - 1)
         with _drawing, mpl.rc_context(_STYLE):
@@ -84,19 +88,72 @@ class Layout:
             yield canvas, axes
 
 
-def encode(canvas: FigureCanvasAgg) -> str:
-    """The canvas as a PNG in base64. A palette of 256 colours makes it a third of the size."""
+class Margins:
+    """Gives a picture the margins of an earlier one whose labels took the same room.
+
+    Working margins out takes a third of a redraw, and keeping them stops the panels jittering.
+    """
+
+    def __init__(self) -> None:
+        self._known: dict[str, tuple[list[Any], list[Any]]] = {}
+
+    def render(self, canvas: FigureCanvasAgg) -> Image.Image:
+        """`render(canvas)`, sooner."""
+        sheet = canvas.figure
+        key = _room(sheet)
+        if key in self._known:
+            sheet.set_layout_engine("none")
+            boxes, places = self._known[key]
+            for panel, box in zip(sheet.axes, boxes, strict=True):
+                panel.set_position(box)
+            for text, place in zip(sheet.texts, places, strict=True):
+                text.set_position(place)
+        picture = render(canvas)
+        self._known[key] = (
+            [panel.get_position(original=True) for panel in sheet.axes],
+            [text.get_position() for text in sheet.texts],
+        )
+        return picture
+
+
+def _room(sheet: Figure) -> str:
+    """What decides a figure's margins: the width of its tick labels and the shape of its text."""
+    texts = [*sheet.texts, *(text for legend in sheet.legends for text in legend.texts)]
+    room: list[Any] = [re.sub(r"\d", "0", text.get_text()) for text in texts]
+    for panel in sheet.axes:
+        widths = [
+            [len(t.get_text()) for t in a.get_ticklabels()] for a in (panel.xaxis, panel.yaxis)
+        ]
+        titles = [
+            panel.get_title("left"),
+            panel.get_title(),
+            panel.get_xlabel(),
+            panel.get_ylabel(),
+        ]
+        legend = panel.get_legend()
+        room += [
+            widths[0][-1:],
+            max(widths[1], default=0),
+            [len(title.splitlines()) for title in titles],
+            legend and [len(text.get_text()) for text in legend.texts],
+        ]
+    return repr(room)
+
+
+def render(canvas: FigureCanvasAgg) -> Image.Image:
+    """The canvas's pixels."""
     canvas.draw()
-    picture = Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
-    picture = picture.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-    # Quantizing averages the background with its near neighbours, which leaves it off-white.
-    palette = picture.getpalette() or []
-    background = 3 * max(picture.getcolors() or [])[1]  # type: ignore[operator]
-    if min(palette[background : background + 3]) >= 250:
-        palette[background : background + 3] = [255, 255, 255]
-        picture.putpalette(palette)
+    pixels = bytes(canvas.buffer_rgba())
+    return Image.frombytes("RGBA", canvas.get_width_height(), pixels).convert("RGB")
+
+
+def encode(picture: Image.Image, *, small: bool) -> str:
+    """A PNG in base64. A `small` one has 256 colours: a third of the size, but slower to make."""
     buffer = io.BytesIO()
-    picture.save(buffer, "PNG")
+    if small:
+        picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, "PNG")
+    else:
+        picture.save(buffer, "PNG", compress_level=1)
     return base64.b64encode(buffer.getvalue()).decode()
 
 
@@ -119,14 +176,21 @@ def figure(
     >>> from robolib import figure
     >>> with figure("Wealth doubles in ten years.") as ax:  # doctest: +ELLIPSIS
     ...     lines = ax.plot([0, 10], [1, 2])
-    {...'text/plain': 'Wealth doubles in ten years.'}
+    {...'text/plain': 'Wealth doubles in ten years.'}...
     """
-    layout = Layout(alt, rows, columns, height, sharex, sharey)
-    with layout.panels() as (canvas, axes):
+    panels = Panels(alt, rows, columns, height, sharex, sharey)
+    with panels.blank() as (canvas, axes):
         yield axes
-        png = encode(canvas)
+        png = encode(render(canvas), small=True)
     display(
-        {"image/png": png, "text/plain": layout.alt},
-        metadata={"image/png": {"alt": layout.alt, "width": WIDTH}},
+        {"image/png": png, "text/plain": panels.alt},
+        metadata={"image/png": {"alt": panels.alt, "width": WIDTH}},
+        raw=True,
+    )
+    # JupyterLab drops a picture's alt text, so screen readers get it from an unseen line.
+    display(
+        {
+            "text/html": f'<span class="{ALT_CLASS}" style="font-size: 0">{escape(panels.alt)}</span>'
+        },
         raw=True,
     )
