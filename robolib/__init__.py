@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from robolib.practice.calibration import ClientFit, calibrate_client
     from robolib.practice.fitting import FitWarning, MarketFit, fit_market
     from robolib.practice.history import nber_recessions, us_market
+    from robolib.practice.reading.reader import read_returns
     from robolib.presentation.controls import Choice, Slider, Upload
     from robolib.presentation.explore import explore
     from robolib.presentation.figures import figure
@@ -48,6 +49,7 @@ _LAZY: dict[str, str] = {
     "fit_market": "robolib.practice.fitting",
     "nber_recessions": "robolib.practice.history",
     "us_market": "robolib.practice.history",
+    "read_returns": "robolib.practice.reading.reader",
     "Choice": "robolib.presentation.controls",
     "Slider": "robolib.presentation.controls",
     "Upload": "robolib.presentation.controls",
@@ -95,6 +97,7 @@ __all__ = [
     "personalization",
     "personalization_approx",
     "personalization_with",
+    "read_returns",
     "return_distribution",
     "show_warnings",
     "simulate",

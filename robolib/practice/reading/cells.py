@@ -1,0 +1,75 @@
+"""A file as rows of text, and the limits on its size."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+MAX_BYTES = 50_000_000
+MAX_ROWS = 500_000
+MAX_CELLS = 10_000_000
+MAX_COLUMNS = 50_000
+
+
+class Stored(str):
+    """A number from a workbook: its point is a decimal point, whatever the file's language."""
+
+
+class Row(NamedTuple):
+    """The cells of one line, counted from 1 as an editor counts them."""
+
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Sheet(NamedTuple):
+    """The rows that are not empty. A text file has a separator, and a workbook's sheet a name."""
+
+    rows: list[Row]
+    name: str = ""
+    separator: str = ""
+
+
+def within_limit(amount: int, limit: int, what: str) -> None:
+    if amount > limit:
+        raise ValueError(
+            f"the file is too large: it holds more than the limit of {limit:,} {what}; "
+            "save only the dates and the column that you need"
+        )
+
+
+def collect(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
+    """The rows that hold something, without their trailing empty cells."""
+    rows, count = [], 0
+    for line, cells in lines:
+        count += len(cells)
+        within_limit(len(cells), MAX_COLUMNS, "columns")
+        within_limit(count, MAX_CELLS, "cells")
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells))
+            within_limit(len(rows), MAX_ROWS, "rows")
+    return rows
+
+
+def sample(items: Sequence[T], size: int = 200) -> Sequence[T]:
+    """Items spread evenly from first to last, for decisions that need not see them all."""
+    return items[:: max(1, len(items) // size)]
+
+
+def quote(text: str) -> str:
+    """A user's text, short and with its control characters escaped, for a message."""
+    return repr(str(text) if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(names: Sequence[str], most: int = 60) -> str:
+    shown = ", ".join(quote(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

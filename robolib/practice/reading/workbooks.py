@@ -1,0 +1,157 @@
+"""Sheets of cells from xlsx, xls, and the HTML or XML that some sites serve under those names."""
+
+import datetime
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from html.parser import HTMLParser
+from typing import Any
+
+from robolib.practice.reading.cells import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    Sheet,
+    Stored,
+    collect,
+    within_limit,
+)
+
+_EXCEL_ROWS = 1_048_576
+
+
+def xlsx(data: bytes) -> list[Sheet]:
+    import openpyxl
+
+    sheets, count = [], 0
+    with (
+        _refusing_damage(),
+        closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book,
+    ):
+        for page in book.worksheets:
+            page.reset_dimensions()  # Many writers declare them wrongly.
+            lines = []
+            for line, row in enumerate(page.iter_rows(), 1):
+                count += len(row) + 1
+                if count > MAX_CELLS or line > _EXCEL_ROWS:
+                    break
+                if row:
+                    lines.append((line, [_text(cell.value, cell.number_format) for cell in row]))
+            if page.sheet_state == "visible":
+                sheets.append((page.title, lines))
+    within_limit(count, MAX_CELLS, "cells")
+    return [Sheet(collect(lines), name) for name, lines in sheets]
+
+
+def xls(data: bytes) -> list[Sheet]:
+    import xlrd
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return _text(xlrd.xldate_as_datetime(cell.value, book.datemode), "")
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return "#N/A"
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return _text(cell.value, style.format_str if style else "")
+
+    with _refusing_damage():
+        book = xlrd.open_workbook(
+            file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+        )
+        sheets = [
+            (page.name, [[text(cell) for cell in row] for row in page.get_rows()])
+            for page in book.sheets()
+            if not page.visibility
+        ]
+    return [Sheet(collect(enumerate(rows, 1)), name) for name, rows in sheets]
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    with warnings.catch_warnings():
+        # openpyxl warns of styles and extensions that it drops, none of which hold data.
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except Exception as error:  # A damaged workbook can fail anywhere in its parser.
+            raise ValueError(
+                f"the workbook is damaged or needs a password ({error}); save it again or as CSV"
+            ) from error
+
+
+def _text(value: object, style: str | None) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, int | float):
+        # A cell that shows 1.2% holds 0.012. A quoted or escaped sign is only decoration.
+        if style and "%" in style:
+            scale = 100 if "%" in re.sub(r'"[^"]*"|[\\_].', "", style) else 1
+            return Stored(f"{value * scale:.15g}%")
+        return Stored(f"{value:.15g}")
+    return str(value).strip()
+
+
+class _Markup(HTMLParser):
+    """HTML's table, tr and td, or the Table, Row and Cell of Excel's 2003 XML."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.tables: list[tuple[str, list[list[str]]]] = []
+        self.name = ""
+        self.parts: list[str] | None = None
+        self.stored = False
+        self.span = 1
+        self.count = 0
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        tag = tag.removeprefix("ss:")
+        given = {key.removeprefix("ss:"): value or "" for key, value in attrs}
+        self.handle_endtag(tag)  # HTML lets a new cell or row close the last one.
+        if tag == "worksheet":
+            self.name = given.get("name", "")
+        elif tag == "table":
+            self.tables.append((self.name or f"table {len(self.tables) + 1}", [[]]))
+        elif tag in ("tr", "row") and self.tables and self.tables[-1][1][-1]:
+            self.tables[-1][1].append([])
+        elif tag in ("td", "th", "cell") and self.tables:
+            self._pad(_whole(given.get("index", "")) - 1 - len(self.tables[-1][1][-1]))
+            self.parts, self.stored = [], False
+            self.span = _whole(given.get("colspan", "")) or _whole(given.get("mergeacross", "")) + 1
+        elif tag == "data":
+            self.stored = given.get("type") == "Number"
+
+    def handle_data(self, data: str) -> None:
+        if self.parts is not None:
+            self.parts.append(data)
+
+    def handle_endtag(self, tag: str) -> None:
+        closes = tag.removeprefix("ss:") in ("td", "th", "cell", "tr", "row", "table")
+        if closes and self.parts is not None:
+            cell = " ".join("".join(self.parts).split())
+            self.tables[-1][1][-1].append(Stored(cell) if self.stored else cell)
+            self.parts = None
+            self._pad(self.span - 1)
+
+    def _pad(self, cells: int) -> None:
+        self.count += max(cells, 0)
+        within_limit(cells, MAX_COLUMNS, "columns")
+        within_limit(self.count, MAX_CELLS, "cells")
+        self.tables[-1][1][-1].extend([""] * cells)
+
+
+def _whole(text: str) -> int:
+    return int(text) if re.fullmatch("[0-9]{1,9}", text) else 0
+
+
+def markup(content: str) -> list[Sheet]:
+    parser = _Markup()
+    parser.feed(content)
+    if not parser.tables:
+        raise ValueError(
+            "the file is a web page or XML with no table in it, as when a download has failed; "
+            "download it again as CSV"
+        )
+    return [Sheet(collect(enumerate(rows, 1)), name) for name, rows in parser.tables]
