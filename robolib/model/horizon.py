@@ -46,7 +46,7 @@ class RandomHorizon(Record):
         )
 
     def stopping(self, regimes: int) -> Array:
-        """The chance that investment stops in step n, by n and the regime that the step ends in."""
+        """The chance that only cash is held after step n, by n and the regime at step n."""
         chances = np.repeat(self.hazard[:, None], regimes, axis=1)
         for regime in self.halt_in:
             chances[:, checks.integer("halt_in", regime, 0, regimes - 1)] = 1

@@ -30,6 +30,11 @@ class Law(Record, ABC):
 
     has_exponential_moments: ClassVar[bool] = True
 
+    @property
+    def moments_below(self) -> float:
+        """Moments are finite up to this order, but not at it."""
+        return np.inf
+
     @abstractmethod
     def draw(self, generator: np.random.Generator, size: int) -> Array:
         """Independent draws."""
@@ -73,6 +78,10 @@ class StudentT(Law):
     def __post_init__(self) -> None:
         freedom = checks.number("degrees_of_freedom", self.degrees_of_freedom, above=2)
         checks.store(self, degrees_of_freedom=freedom)
+
+    @property
+    def moments_below(self) -> float:
+        return self.degrees_of_freedom
 
     @property
     def _scale(self) -> float:

@@ -61,12 +61,16 @@ def respond(
     outlook: Outlook,
     gross_rate: Values,
     risk_aversion: Values,
-    low: Values = -np.inf,
-    high: Values = np.inf,
+    low: Values | None = None,
+    high: Values | None = None,
 ) -> Response:
     """The best allocation within the bounds. The criterion is a parabola, so clipping is exact."""
-    myopic, hedging = demands(outlook, gross_rate, risk_aversion)
-    allocation = np.clip(myopic + hedging, low, high)
+    reward, covariance, variance = criterion_terms(outlook, gross_rate)
+    allocation = (reward / risk_aversion - covariance) / variance
+    if low is not None:
+        allocation = np.maximum(allocation, low)
+    if high is not None:
+        allocation = np.minimum(allocation, high)
     return Response(allocation, *growth_moments(outlook, gross_rate, allocation))
 
 

@@ -1,0 +1,114 @@
+"""Interpolation along one coordinate of the state."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from robolib.model.checks import Array
+
+
+def lagrange(nodes: Array, x: Array) -> Array:
+    """The weight of each node in the polynomial through all of them: shape (nodes, points)."""
+    gaps = nodes[:, None] - nodes
+    gaps.flat[:: len(nodes) + 1] = 1
+    distances = x - nodes[:, None]
+    distances[distances == 0] = 1e-100
+    return distances.prod(axis=0) / (distances * gaps.prod(axis=1)[:, None])
+
+
+def rows(index: Array, weights: Array, columns: int) -> sparse.csr_array:
+    """Stencils of shape (width, points) as a sparse matrix with one row for each point."""
+    width, points = index.shape
+    starts = np.arange(0, width * points + 1, width, dtype=index.dtype)
+    return sparse.csr_array((weights.T.ravel(), index.T.ravel(), starts), (points, columns))
+
+
+class Axis:
+    """One polynomial through a few nodes: the best choice for a smooth table."""
+
+    def __init__(self, nodes: Array) -> None:
+        self.nodes = nodes
+        self.size = len(nodes)
+
+    def stencil(self, x: Array) -> tuple[Array, Array]:
+        """The nodes that each point reads, and their weights: each of shape (width, points)."""
+        unit = np.ptp(self.nodes) / 4 or 1.0
+        index = np.broadcast_to(np.arange(self.size)[:, None], (self.size, len(x)))
+        return index, lagrange(self.nodes / unit, x / unit)
+
+    def matrix(self, x: Array) -> Array:
+        """The dense matrix that takes values at the nodes to values at `x`."""
+        return self.stencil(x)[1].T
+
+
+POINT = Axis(np.zeros(1))
+
+
+def chebyshev(size: int, half_width: float) -> Axis:
+    """An odd number of nodes from −half_width to half_width, the middle one at 0."""
+    return Axis(half_width * np.sin(np.pi * (np.arange(size) - size // 2) / (size - 1)))
+
+
+class Lattice(Axis):
+    """A local polynomial on nodes at whole values of `position`, constant beyond the ends.
+
+    A kink in the table then spoils only its own neighbourhood.
+    """
+
+    def __init__(self, nodes: Array, position: Callable[[Array], Array], width: int) -> None:
+        super().__init__(nodes)
+        self.position = position
+        self.width = width
+
+    def stencil(self, x: Array) -> tuple[Array, Array]:
+        place = np.clip(self.position(x), 0, self.size - 1)
+        first = place.astype(int) - (self.width // 2 - 1)
+        offsets = np.arange(self.width)
+        index = np.clip(first + offsets[:, None], 0, self.size - 1)
+        return index, lagrange(offsets.astype(float), place - first)
+
+    def matrix(self, x: Array) -> Array:
+        return rows(*self.stencil(x), self.size).toarray()
+
+
+def widening(spacing: float, core: float, half_width: float, width: int) -> Lattice:
+    """A lattice around 0 whose spacing is near `spacing` within ±`core`, then grows with |x|."""
+    rate = spacing / core
+    side = int(np.ceil(np.arcsinh(half_width / core) / rate))
+    nodes = core * np.sinh(rate * np.arange(-side, side + 1))
+    return Lattice(nodes, _Arcsinh(core, rate, side), width)
+
+
+class _Arcsinh:
+    """A class, not a closure, so that a policy can be pickled."""
+
+    def __init__(self, core: float, rate: float, side: int) -> None:
+        self.core, self.rate, self.side = core, rate, side
+
+    def __call__(self, x: Array) -> Array:
+        return np.arcsinh(x / self.core) / self.rate + self.side
+
+
+class Uniform(Axis):
+    """Evenly spaced nodes from `low` to `high`, read `width` at a time, one-sided at the ends."""
+
+    def __init__(self, low: float, high: float, size: int, width: int) -> None:
+        super().__init__(np.linspace(low, high, size))
+        self.width = min(width, size)
+
+    def locate(self, x: Array) -> tuple[Array, Array]:
+        """The first node that each point reads, and the weights, of shape (width, points)."""
+        place = (x - self.nodes[0]) * ((self.size - 1) / (self.nodes[-1] - self.nodes[0]))
+        first = np.clip(place.astype(np.int32) - (self.width // 2 - 1), 0, self.size - self.width)
+        place -= first
+        if self.width == 2:
+            return first, np.stack([1 - place, place])
+        return first, lagrange(np.arange(float(self.width)), place)
+
+    def stencil(self, x: Array) -> tuple[Array, Array]:
+        first, weights = self.locate(x)
+        return first + np.arange(self.width)[:, None], weights
+
+    def matrix(self, x: Array) -> Array:
+        return rows(*self.stencil(x), self.size).toarray()

@@ -1,0 +1,103 @@
+"""Backward induction. It keeps only the tables at talks, and any window is rebuilt from those."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from robolib.model.checks import Array
+from robolib.solver.expectation import Expectation
+from robolib.solver.grid import Grid
+from robolib.solver.one_period import Outlook
+
+_LARGEST_MOMENT = 1e290
+
+
+def factor(u: Array, c: Array) -> Array:
+    """γ over its baseline. Past exp(±300) no allocation that a float can hold would change."""
+    return np.exp(np.clip(u + c, -300, 300))
+
+
+def at_centre(values: Array, factors: Array) -> Array:
+    """The entries of a (regime, s, c, u) array where s = c = u = 0, so that the factor is 1."""
+    _, s, c, u = values.shape[:4]
+    centre = factors[len(factors) // 2].searchsorted(1.0) if u > 1 else 0
+    return values[:, s // 2, c // 2, centre].copy()
+
+
+class Solution:
+    """The equilibrium on one grid.
+
+    `talks[n]` holds the moments just after a talk at step n, by (order, regime, report, u).
+    `central[n]` holds the allocation and then the moments by regime where u = c = s = 0.
+    """
+
+    def __init__(self, grid: Grid, first: int = 0) -> None:
+        self.grid, self.problem = grid, grid.problem
+        self.expectation = Expectation(grid)
+        self.talks: dict[int, Array] = {}
+        self.central: dict[int, list[Array]] = {}
+        self._reported: dict[tuple[int, int], Array] = {}
+        with np.errstate(all="ignore"):
+            self._induct(first)
+
+    def _induct(self, first: int) -> None:
+        grid, problem = self.grid, self.problem
+        c = -problem.client.bias * grid.report.nodes[:, None]
+        factors = factor(grid.shocks.nodes, c)
+        later: dict[int, Array] = {}
+        for step in reversed(range(first, problem.steps)):
+            now, usual = {}, step % problem.wait
+            # The usual case goes first, so that a subclass may set this step's γ from it.
+            for elapsed in sorted(problem.elapsed_values(step), key=lambda k: k != usual):
+                reported = self.reported(step + 1, elapsed + 1)
+                expected = self.expectation(
+                    step, elapsed, grid.averaging, later.get(elapsed + 1), reported
+                )
+                results = problem.step_back(step, elapsed, expected, factors)
+                now[elapsed] = np.array(results[1:])
+                if elapsed == usual:
+                    self.central[step] = [at_centre(values, factors) for values in results]
+            if 0 in now:
+                self.talks[step] = self._checked(now.pop(0)[:, :, 0], step)
+            later = now
+
+    def _checked(self, table: Array, step: int) -> Array:
+        if not np.abs(table).max() < _LARGEST_MOMENT:
+            raise ValueError(
+                f"the moments of growth overflow a float {self.problem.steps - step} steps before "
+                "the horizon: give bounds, or use a shorter horizon, a lower order, or a smaller "
+                "shock_probability, shock_size or bias"
+            )
+        return table
+
+    def reported(self, step: int, length: int) -> Array | None:
+        """The table that a talk at `step` leads to, averaged over a window of unseen shocks."""
+        problem = self.problem
+        if step not in self.talks or (problem.is_periodic and length != problem.wait):
+            return None
+        if (step, length) not in self._reported:
+            shorter = self._reported.get((step, length - 1))
+            table, steps = (self.talks[step], length) if shorter is None else (shorter, 1)
+            if len(self._reported) * table.size > 4e6:
+                self._reported.clear()
+            self._reported[step, length] = self.grid.shocks.after_shocks(table, steps)
+        return self._reported[step, length][:, :, :, None]
+
+    def window(
+        self, start: int, read: Callable[[Array], Array], factors: Array
+    ) -> Iterator[tuple[int, Outlook]]:
+        """Solve the window that opens at `start` again, for states that need not be nodes.
+
+        `read` comes from the lattice's `reader` for their u, and `factors` has axes (c, u).
+        Yields each elapsed time, last first, with its outlook by (regime, s, c, u).
+        """
+        problem, silent = self.problem, None
+        for elapsed in reversed(range(min(problem.wait, problem.steps - start))):
+            step = start + elapsed
+            reported = self.reported(step + 1, elapsed + 1)
+            if reported is not None:
+                reported = read(reported[:, :, :, 0])[:, :, :, None]
+            outlook = Outlook(*self.expectation(step, elapsed, self.grid.asking, silent, reported))
+            yield elapsed, outlook
+            if elapsed:
+                silent = np.array(problem.step_back(step, elapsed, outlook, factors)[1:])

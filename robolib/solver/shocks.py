@@ -1,0 +1,141 @@
+"""The lattice for u, the log of the product of past shocks, and the mean over the next shock."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from robolib.model.checks import Array
+from robolib.model.client import Client
+from robolib.solver.axes import Lattice, rows
+
+# The trapezoid rule integrates a Gaussian to rounding error at this many deviations per node.
+_RESOLVED = 0.8
+_SMALLEST_RESOLVED_SHOCK = 0.02
+
+
+def travel(client: Client, steps: int, order: int) -> float:
+    """How far shocks can move u in the futures that matter to a moment of the given order.
+
+    That moment weighs a future by exp(−order · u), which makes shocks more frequent and pulls
+    each of them down. Order 0 gives the reach of the shocks as they really fall.
+    """
+    size, chance = client.shock_size, client.shock_probability
+    odds = special.logit(chance) + order * (order + 1) * size**2 / 2
+    typical = steps * special.expit(odds)
+    shocks = min(steps, typical + 5 * np.sqrt(typical) + 4)
+    return float(shocks * (order + 0.5) * size**2 + 6 * size * np.sqrt(shocks))
+
+
+class _Position:
+    """Counts nodes: 1/`fine` per unit of u inside `core`, fading smoothly to 1/`coarse` outside."""
+
+    def __init__(self, core: tuple[float, float], fine: float, coarse: float) -> None:
+        self.low, self.high = core
+        self.base, self.extra = 1 / coarse, 1 / fine - 1 / coarse
+        self.origin = 0.0
+        self.origin = float(self(np.zeros(1))[0])
+
+    def __call__(self, u: Array) -> Array:
+        inside = np.logaddexp(0, u - self.low) - np.logaddexp(0, u - self.high)
+        return self.base * u + self.extra * inside - self.origin
+
+    def density(self, u: Array) -> Array:
+        return self.base + self.extra * (special.expit(u - self.low) - special.expit(u - self.high))
+
+    def invert(self, places: Array, guide: Array) -> Array:
+        u = np.interp(places, self(guide), guide)
+        for _ in range(4):
+            u -= (self(u) - places) / self.density(u)
+        return u
+
+
+class ShockLattice(Lattice):
+    """Nodes over `span`, one of them at 0, `fine` apart within `core` and `coarse` outside.
+
+    Tables have axes (order, regime, bias, u). As γ falls to 0, the moment of order k either
+    settles (when bounds stop the allocation) or grows exactly like exp(−k·u). Below the last node
+    each table is continued by that law, so no future is cut off however far the shocks go.
+    """
+
+    def __init__(
+        self,
+        client: Client | None,
+        orders: Sequence[int],
+        span: tuple[float, float],
+        core: tuple[float, float],
+        fine: float,
+        coarse: float,
+        width: int,
+    ) -> None:
+        self.client, self.orders = client, np.array(orders).reshape(-1, 1, 1, 1)
+        size = client.shock_size if client else 0.0
+        self.resolves_shocks = size >= _SMALLEST_RESOLVED_SHOCK
+        if self.resolves_shocks:
+            coarse = min(coarse, _RESOLVED * size)
+        self.map = _Position(core, min(fine, coarse), coarse)
+        ends = self.map(np.array(span))
+        first, last = int(ends[0]) - width // 2 - 1, int(ends[1]) + width // 2 + 1
+        self.centre = -first
+        self.overhang = int(size * (9 + (max(orders) + 1) * size) / coarse) + 1
+        places = np.arange(first - self.overhang, last + self.overhang + 1.0)
+        margin = coarse * (width + self.overhang + 2)
+        self.extended = self.map.invert(
+            places, np.linspace(span[0] - margin, span[1] + margin, 200)
+        )
+        self.map.origin += first
+        nodes = self.extended[self.overhang : -self.overhang]
+        nodes[self.centre] = 0
+        super().__init__(nodes, self.map, width)
+
+    def _growth(self, table: Array) -> Array:
+        """The power of 1/γ that each order and regime follows below the lattice."""
+        second = table[1, :, table.shape[2] // 2]
+        explodes = second[:, 0] > second[:, 1] * np.exp(self.nodes[1] - self.nodes[0])
+        return self.orders * explodes[:, None, None]
+
+    @cached_property
+    def _one_step(self) -> tuple[Array, Array]:
+        """One step's transition matrix, transposed, and its inflow from below by power of 1/γ."""
+        assert self.client is not None
+        size, chance, below = self.client.shock_size, self.client.shock_probability, self.overhang
+        means, powers = self.nodes - size**2 / 2, np.arange(self.orders.max() + 1)[:, None]
+        if self.resolves_shocks:
+            distances = np.minimum(((self.extended[:, None] - means) / size) ** 2, 1000)
+            kernel = np.exp(-distances / 2) / self.map.density(self.extended)[:, None]
+            kernel /= kernel.sum(axis=0)
+            inflow = np.exp(powers * (self.nodes[0] - self.extended[:below])) @ kernel[:below]
+            kernel[-below - 1] += kernel[-below:].sum(axis=0)
+            kernel = kernel[below:-below]
+        else:
+            draws, weights = special.roots_hermitenorm(15)
+            shifted = (rows(*self.stencil(means + size * z), self.size) for z in draws)
+            kernel = sum(w * m for w, m in zip(weights / weights.sum(), shifted, strict=True))
+            kernel, inflow = kernel.toarray().T, np.zeros((len(powers), self.size))  # type: ignore[attr-defined]
+        kernel = chance * kernel
+        kernel.flat[:: self.size + 1] += 1 - chance
+        return kernel, chance * inflow
+
+    def after_shocks(self, table: Array, steps: int) -> Array:
+        """The mean of a table over the shocks of that many steps."""
+        if self.client is None:
+            return table
+        kernel, inflow = self._one_step
+        inflow = inflow[self._growth(table)[..., 0]]
+        for _ in range(steps):
+            mean = (table.reshape(-1, self.size) @ kernel).reshape(table.shape)
+            mean += table[..., :1] * inflow
+            table = mean
+        return table
+
+    def reader(self, u: Array) -> Callable[[Array], Array]:
+        """A function that takes a table from the nodes to the given values of u."""
+        depth = np.maximum(self.nodes[self.width // 2] - u, 0)
+        matrix = rows(*self.stencil(u + depth), self.size)
+
+        def read(table: Array) -> Array:
+            values = (matrix @ table.reshape(-1, self.size).T).T.reshape(*table.shape[:3], -1)
+            return values * np.exp(self._growth(table) * depth) if depth.any() else values
+
+        return read
