@@ -1,0 +1,103 @@
+"""Noisy reports, and an advisor who does not take them at face value. The paper leaves both open.
+
+A report is log ξ = log γ^C − β × (the window's average surprise) + ν × (a standard Gaussian).
+"""
+
+from itertools import islice
+
+import numpy as np
+
+from robolib.analysis.mismatch import lognormal_error, shock_counts
+from robolib.analysis.personalization import mismatch
+from robolib.analysis.sampling import Estimate, moments
+from robolib.extensions.listener import MOST_NOISE, Listener
+from robolib.model import checks
+from robolib.model.client import Client
+from robolib.model.market import Market
+from robolib.model.schedule import Triggered, as_schedule
+
+_MOST_PATHS = 100_000
+_MOST_PATH_STEPS = 10**7
+
+
+def personalization_with(
+    market: Market,
+    client: Client,
+    horizon: int,
+    interaction: int | Triggered,
+    *,
+    noise: float = 0,
+    assumed_bias: float = 0,
+    regime: int = 0,
+) -> float:
+    """R, without sampling, when reports carry `noise` ν and the advisor removes an `assumed_bias`.
+
+    The advisor multiplies each report by exp(assumed_bias × the window's average surprise), and
+    then trusts it. With both at 0 this is `personalization`.
+
+    >>> from robolib import Client, Market, personalization_with
+    >>> flat, client = Market.from_annual(0, 0.10, 0.20), Client(3, shock_probability=0.05, bias=2)
+    >>> personalization_with(flat, client, 36, 1, assumed_bias=2)
+    0.0
+    """
+    noise = checks.number("noise", noise, at_least=0, at_most=MOST_NOISE)
+    assumed_bias = checks.number("assumed_bias", assumed_bias)
+    errors = mismatch(market, client, horizon, regime, assumed_bias=assumed_bias, noise=noise)
+    return errors.under(as_schedule(interaction))
+
+
+def filtered_personalization(
+    market: Market,
+    client: Client,
+    horizon: int,
+    interaction: int,
+    listener: Listener,
+    *,
+    seed: int,
+    noise: float = 0,
+    paths: int = 2000,
+    regime: int = 0,
+) -> Estimate:
+    """R for an advisor who acts on what `listener` hears, by simulation: `.value` and `.error`.
+
+    `client` and `noise` are the truth, which the listener may have wrong. The period is fixed.
+
+    >>> from robolib import Client, Listener, Market, filtered_personalization
+    >>> flat, client = Market.from_annual(0, 0.10, 0.20), Client(3, shock_probability=0.05, bias=2)
+    >>> learner = Listener(shock_probability=0.05, bias_sd=3)
+    >>> filtered_personalization(flat, client, 36, 1, learner, seed=0, paths=200).value < 0.01
+    True
+    """
+    checks.instance("listener", listener, Listener)
+    noise = checks.number("noise", noise, at_least=0, at_most=MOST_NOISE)
+    truth = mismatch(market, client, horizon, regime, assumed_bias=listener.bias)
+    if listener.bias_sd and not market.law.has_exponential_moments:
+        raise ValueError(
+            f"bias_sd must be 0 under the law {type(market.law).__name__}, but is "
+            f"{listener.bias_sd:g}: without exponential moments any error in β makes R infinite"
+        )
+    horizon, period = truth.horizon, checks.count("interaction", interaction, checks.MAX_HORIZON)
+    paths = checks.integer("paths", paths, 100, min(_MOST_PATHS, _MOST_PATH_STEPS // horizon))
+    generator, size = checks.generator(seed), client.shock_size
+
+    steps = moments(market, Triggered(period), truth.regime, paths, generator)
+    surprises = np.transpose([now.average for now in islice(steps, 0, horizon, period)])
+    variance = size**2 * generator.binomial(period, client.shock_probability, surprises.shape)
+    variance[:, 0] = 0
+    actual = generator.normal(-variance / 2, np.sqrt(variance)).cumsum(axis=1)
+    said = actual - client.bias * surprises + noise * generator.standard_normal(actual.shape)
+    if np.abs(said).max() > 600:
+        raise ValueError(
+            f"log reports must stay within the limit of 600, but this client's shocks and bias "
+            f"take them to {np.abs(said).max():.4g}"
+        )
+    misses = actual - np.log(listener.hear(np.exp(said), surprises, period).risk_aversion)
+
+    # The shocks within each window are averaged over exactly.
+    exposure = shock_counts(client, min(period, horizon)).cumsum(axis=0)
+    since = size**2 * np.arange(exposure.shape[1])
+    errors = np.zeros(paths)
+    for talk, miss in zip(range(0, horizon, period), misses.T, strict=True):
+        steps_with = exposure[min(period, horizon - talk) - 1]
+        errors += lognormal_error(miss[:, None] - since / 2, since) @ steps_with / horizon
+    return Estimate(float(errors.mean()), float(3 * errors.std(ddof=1) / np.sqrt(paths)))
