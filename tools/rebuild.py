@@ -16,8 +16,12 @@ from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
-from robolib.presentation.explore import WIDGET_VIEW
-from robolib.presentation.solutions import is_solution_heading, solution_spans
+from robolib.presentation.notebooks import (
+    drop_widget_views,
+    is_solution_heading,
+    renumber,
+    solution_spans,
+)
 
 TOOLS = Path(__file__).resolve().parent
 BOOK = TOOLS.parent / "book"
@@ -61,15 +65,6 @@ def exercise_probes(cells: list[NotebookNode]) -> dict[int, str]:
     return probes
 
 
-def tidy(cell: NotebookNode, count: int) -> None:
-    """Remove what differs between two runs, and the widget view, which needs a live kernel."""
-    cell.execution_count = count
-    for output in cell.outputs:
-        output.get("data", {}).pop(WIDGET_VIEW, None)
-        if "execution_count" in output:
-            output.execution_count = count
-
-
 def execute(notebook: NotebookNode, dump: Path | None) -> list[str]:
     """Fill in the outputs, and return the faults found. A dump also tries widgets and checks."""
     cells, faults = list(notebook.cells), []
@@ -89,16 +84,16 @@ def execute(notebook: NotebookNode, dump: Path | None) -> list[str]:
     # One thread, since the order of a parallel sum can change a last digit.
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     with client.setup_kernel(cwd=str(BOOK), env=os.environ | threads, stderr=subprocess.DEVNULL):
-        count = 0
         for index, cell in enumerate(cells):
             if cell.cell_type == "code":
                 client.execute_cell(cell, index)
-                tidy(cell, count := count + 1)
                 faults += [o.text for o in cell.outputs if o.get("name") == "stderr"]
             if index in probes:
                 probe(probes[index])
         if dump:
             probe(f"{PROBE}['widgets']({str(dump)!r})")
+    renumber(cells)
+    drop_widget_views(cells)
     return faults
 
 

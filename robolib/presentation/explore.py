@@ -13,10 +13,10 @@ from PIL.Image import Image
 
 from robolib.model import checks
 from robolib.presentation.controls import Choice, Control
-from robolib.presentation.figures import WIDTH, Panels, Margins, encode
+from robolib.presentation.figures import WIDTH, Panels, encode
+from robolib.presentation.margins import Margins
+from robolib.presentation.notebooks import WIDGET_VIEW
 from robolib.presentation.snapshot import snapshot
-
-WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 # The browser holds the sign back for a moment, so that a quick redraw does not flicker.
 _WORKING = (
@@ -75,6 +75,8 @@ class Explorer(widgets.VBox):
         rows = [_labelled(self.controls[name].label, box) for name, box in self.inputs.items()]
         super().__init__([*rows, self.status, self.view], layout={"max_width": f"{WIDTH + 4}px"})
         self.add_class("robolib-explorer")
+        self.status.add_class("robolib-status")
+        self.view.add_class("robolib-view")
         self.redraw()
         for box in self.inputs.values():
             box.observe(self.redraw, "value")

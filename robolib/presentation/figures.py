@@ -2,7 +2,6 @@
 
 import base64
 import io
-import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -88,58 +87,6 @@ class Panels:
             yield canvas, axes
 
 
-class Margins:
-    """Gives a picture the margins of an earlier one whose labels took the same room.
-
-    Working margins out takes a third of a redraw, and keeping them stops the panels jittering.
-    """
-
-    def __init__(self) -> None:
-        self._known: dict[str, tuple[list[Any], list[Any]]] = {}
-
-    def render(self, canvas: FigureCanvasAgg) -> Image.Image:
-        """`render(canvas)`, sooner."""
-        sheet = canvas.figure
-        key = _room(sheet)
-        if key in self._known:
-            sheet.set_layout_engine("none")
-            boxes, places = self._known[key]
-            for panel, box in zip(sheet.axes, boxes, strict=True):
-                panel.set_position(box)
-            for text, place in zip(sheet.texts, places, strict=True):
-                text.set_position(place)
-        picture = render(canvas)
-        self._known[key] = (
-            [panel.get_position(original=True) for panel in sheet.axes],
-            [text.get_position() for text in sheet.texts],
-        )
-        return picture
-
-
-def _room(sheet: Figure) -> str:
-    """What decides a figure's margins: the width of its tick labels and the shape of its text."""
-    texts = [*sheet.texts, *(text for legend in sheet.legends for text in legend.texts)]
-    room: list[Any] = [re.sub(r"\d", "0", text.get_text()) for text in texts]
-    for panel in sheet.axes:
-        widths = [
-            [len(t.get_text()) for t in a.get_ticklabels()] for a in (panel.xaxis, panel.yaxis)
-        ]
-        titles = [
-            panel.get_title("left"),
-            panel.get_title(),
-            panel.get_xlabel(),
-            panel.get_ylabel(),
-        ]
-        legend = panel.get_legend()
-        room += [
-            widths[0][-1:],
-            max(widths[1], default=0),
-            [len(title.splitlines()) for title in titles],
-            legend and [len(text.get_text()) for text in legend.texts],
-        ]
-    return repr(room)
-
-
 def render(canvas: FigureCanvasAgg) -> Image.Image:
     """The canvas's pixels."""
     canvas.draw()
@@ -188,9 +135,5 @@ def figure(
         raw=True,
     )
     # JupyterLab drops a picture's alt text, so screen readers get it from an unseen line.
-    display(
-        {
-            "text/html": f'<span class="{ALT_CLASS}" style="font-size: 0">{escape(panels.alt)}</span>'
-        },
-        raw=True,
-    )
+    unseen = f'<span class="{ALT_CLASS}" style="font-size: 0">{escape(panels.alt)}</span>'
+    display({"text/html": unseen}, raw=True)

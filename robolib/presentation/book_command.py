@@ -1,0 +1,83 @@
+"""`robolib book`: copy the chapters that a folder lacks, and open it in JupyterLab."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+from jupyterlab.labapp import LabApp
+
+from robolib.presentation.copies import chapters, copy_book
+from robolib.presentation.notebooks import drop_widget_views
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.allow_abbrev = False
+    parser.epilog = (
+        "No file in DIR is overwritten. Other options, such as --no-browser and --port 8890, "
+        "go to JupyterLab."
+    )
+    parser.add_argument(
+        "folder",
+        nargs="?",
+        default="book",
+        type=Path,
+        metavar="DIR",
+        help="where your copy of the chapters lives (default: book)",
+    )
+    parser.add_argument("--student", action="store_true", help="leave out the solutions")
+    parser.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
+
+
+def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    """Our arguments, with the rest as `lab_options`."""
+    joined: list[str] = []
+    for word in words:
+        # Joining "--port 8890" into one word keeps 8890 from being taken for the folder.
+        if joined and _awaits_value(joined[-1]) and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    arguments, rest = parser.parse_known_args(joined)
+    for word in rest:
+        name = word.lstrip("-").partition("=")[0]
+        known = "." in name or name in LabApp.aliases or name in LabApp.flags
+        # JupyterLab would ignore a misspelt --student, and the solutions would be handed out.
+        if not word.startswith("-") or not known:
+            parser.error(f"{word} is an option of neither robolib book nor JupyterLab")
+    arguments.lab_options = rest
+    return arguments
+
+
+def _awaits_value(word: str) -> bool:
+    name = word.removeprefix("--")
+    return name != word and "=" not in name and ("." in name or name in LabApp.aliases)
+
+
+def keep_stills(model: dict[str, Any], **context: object) -> None:
+    """Save a widget as its picture. Saved as a widget, it would reopen as "model not found"."""
+    if model.get("type") == "notebook" and model.get("content"):
+        drop_widget_views(model["content"]["cells"])
+
+
+def lab_options(folder: Path, given: list[str]) -> list[str]:
+    """JupyterLab's command line. Its token and its address are left at Jupyter's defaults."""
+    ours = {
+        "--ServerApp.root_dir": str(folder),
+        "--LabApp.default_url": f"/lab/tree/{chapters()[0].name}",
+        "--ContentsManager.pre_save_hook": f"{__name__}.{keep_stills.__name__}",
+    }
+    taken = {word.partition("=")[0] for word in given}
+    options = [f"{name}={value}" for name, value in ours.items() if name not in taken]
+    if hasattr(os, "geteuid") and os.geteuid() == 0 and "--allow-root" not in taken:
+        options.append("--allow-root")
+    return options + given
+
+
+def run(arguments: argparse.Namespace) -> int:
+    folder = arguments.folder.expanduser().resolve()
+    for line in copy_book(folder, student=arguments.student):
+        print(line, flush=True)
+    if not arguments.copy_only:
+        LabApp.launch_instance(lab_options(folder, arguments.lab_options))
+    return 0
