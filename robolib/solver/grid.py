@@ -17,7 +17,6 @@ from robolib.solver.problem import Problem
 from robolib.solver.shocks import ShockLattice, travel
 
 RATIO = 1.4
-_MOST_CHEBYSHEV_NODES = 17
 _MOST_HERMITE_NODES = 13
 
 
@@ -27,6 +26,14 @@ class Zone(NamedTuple):
     low: float = -4.65
     high: float = 4.65
     deviations: float = 5.05
+
+
+class Kinks(NamedTuple):
+    """The range of u in which bounds put kinks in log b, and the largest jump in its slope."""
+
+    low: float
+    high: float
+    jump: float
 
 
 class Levels(NamedTuple):
@@ -51,118 +58,123 @@ class Grid:
     s wherever a caller may ask. The backward pass only averages over s, which takes fewer nodes.
     """
 
-    def __init__(self, problem: Problem, tolerance: float, zone: Zone, levels: Levels) -> None:
-        self.problem, self.tolerance, self.zone, self.levels = problem, tolerance, zone, levels
-        self.volatility = float(problem.market.volatility.max())
-        self.deviation = self.volatility * np.sqrt(problem.wait)
-        self.bias_deviation = problem.client.bias * self.deviation / problem.wait * problem.has_bias
+    def __init__(
+        self, problem: Problem, tolerance: float, zone: Zone, levels: Levels, kinks: Kinks | None
+    ) -> None:
+        self.problem, self.tolerance, self.zone = problem, tolerance, zone
+        self.levels, self.kinks = levels, kinks
         self.digits = max(-np.log10(tolerance), 2)
         self.is_gaussian = isinstance(problem.market.law, Gaussian)
+        self.volatility = float(problem.market.volatility.max())
+        self.deviation = self.volatility * problem.wait**0.5
+        self.bias_deviation = problem.client.bias * problem.has_bias * self.deviation / problem.wait
+        self.reaches_limit = False
         self.shocks = self._shock_lattice()
-        self.report = self.surprise = POINT
+        self.report = POINT
         if problem.has_bias:
-            widest = 1 if problem.is_periodic else np.sqrt(problem.wait)
+            shortest_window = problem.wait if problem.is_periodic else 1
+            widest = (problem.wait / shortest_window) ** 0.5
             self.report = self._around_zero(self.deviation / problem.wait, widest)
-            self.surprise = self._around_zero(self.deviation, 1)
-        self.fenced = (
-            problem.threshold is not None and problem.threshold < self._reach() * self.deviation
-        )
-        if problem.threshold is not None and self.fenced:
-            steps_across = problem.threshold / problem.market.volatility.min()
-            half = (1.5 + 1.1 * steps_across) * self.digits / 3 * RATIO**levels.surprise
-            self.surprise = chebyshev(
-                2 * max(int(half), 2 + levels.surprise) + 1, problem.threshold
-            )
-        elif problem.threshold is not None:
-            self.surprise = self._around_zero(self.deviation, 1)
+        self.surprise = self._surprise_axis()
         self._averaging: dict[int, Axis] = {}
+
+    def _span(self) -> tuple[float, float]:
+        """The range of u that shocks make relevant to the zone."""
+        problem, (low, high, _), level = self.problem, self.zone, self.levels.shocks
+        # exp(u) is a martingale, so it climbs by a factor of k with a chance below 1/k.
+        top = high + min(travel(problem.client, problem.steps, 0), 1.5 * self.digits + 4 + level)
+        bottom = low - travel(problem.client, problem.steps, max(problem.orders))
+        # Where γ is this small, every table has reached its limiting law.
+        compounding = problem.steps * np.abs(problem.market.mean).max() * problem.has_bounds
+        limit = -np.log(problem.baseline.max()) - compounding - 2.3 * self.digits - 5 - 2 * level
+        self.reaches_limit = bottom < limit
+        return (min(low - 1, limit) if self.reaches_limit else bottom), top
 
     def _shock_lattice(self) -> ShockLattice:
         problem, (low, high, _) = self.problem, self.zone
-        finer, order = RATIO**self.levels.shocks, max(problem.orders)
-        core, span = (low - 1.5, high + 1.5), (low, high)
-        if problem.has_bounds:
-            # A kink is as sharp in u as the bias leaves it.
-            sharp = 0.009 * (self.tolerance / 2e-4) ** 0.75
-            blurred = min(0.7 * self.bias_deviation, 0.05) * (self.tolerance / 2e-4) ** 0.3
-            fine, width = max(sharp, blurred) / finer, 8
-        else:
-            fine, width = 1.1 / self.digits / finer, 20
+        finer = RATIO**self.levels.shocks
+        smooth = min(1.1 / self.digits, 0.2) / finer
+        coarse = max(min(2.7 / self.digits, 0.45) / finer**0.5, smooth)
+        bands = [(low - 1.5, high + 1.5, smooth, 1.0)]
+        if self.kinks is not None:
+            # A kink is as sharp in u as the bias of one step's return leaves it.
+            ease = self.tolerance / self.kinks.jump
+            blur = min(self.bias_deviation / problem.wait**0.5, 0.1)
+            spacing = max(2.8 * ease, 3.2 * blur * ease**0.27) / finer
+            margin = 0.4 + 4 * self.bias_deviation
+            bands.append((self.kinks.low - margin, self.kinks.high + margin, spacing, 0.25))
+        width = 8 if problem.has_bounds else 20
         if not problem.has_shocks:
-            return ShockLattice(None, problem.orders, span, core, fine, fine, width)
-        # Where γ is this small, every table has reached its limiting law.
-        compounding = problem.steps * np.abs(problem.market.mean).max() * problem.has_bounds
-        limit = np.log(problem.baseline.max()) + compounding + 2.3 * self.digits + 7
-        limit += 2 * self.levels.shocks
-        down = travel(problem.client, problem.steps, order)
-        # exp(u) is a martingale, so it climbs by a factor of k with a chance below 1/k.
-        up = min(
-            travel(problem.client, problem.steps, 0), 1.5 * self.digits + 4 + self.levels.shocks
-        )
-        self.reaches_limit = low - down < -limit
-        span = (min(low - 1, -limit) if self.reaches_limit else low - down, high + up)
-        coarse = min(max(2.7 / self.digits / finer**0.5, fine), 0.5, 10 * fine)
-        return ShockLattice(problem.client, problem.orders, span, core, fine, coarse, width)
-
-    reaches_limit = False
+            return ShockLattice(None, problem.orders, (low, high), bands, smooth, width)
+        return ShockLattice(problem.client, problem.orders, self._span(), bands, coarse, width)
 
     def _reach(self) -> float:
         """How many deviations of a window's surprise the axes must span."""
-        gaussian = self.zone.deviations + 0.4 * self.digits + 1.5
+        problem = self.problem
+        gaussian = self.zone.deviations + 0.4 * self.digits + 1.5 + 0.2 * self.levels.bias
         if self.is_gaussian:
-            return gaussian + 6 * self.bias_deviation * (not self.problem.is_boxed)
-        draws, chances = self.problem.market.law.quadrature()
-        beyond = np.argsort(-np.abs(draws))
-        matters = np.cumsum((chances * np.abs(draws))[beyond]) > self.tolerance / 20
-        farthest = np.abs(draws[beyond][matters][0] if self.problem.is_boxed else draws).max()
-        return gaussian + min(farthest / np.sqrt(self.problem.wait), 300) * 1.2**self.levels.bias
+            return gaussian + 3 * self.bias_deviation * (not problem.is_boxed)
+        draws, chances = problem.market.law.quadrature()
+        order = np.argsort(-np.abs(draws))
+        sizes = np.abs(draws[order])
+        if problem.is_boxed:
+            sizes = sizes[np.cumsum(chances[order] * sizes) > self.tolerance / 20]
+        return gaussian + min(sizes[0] / problem.wait**0.5, 300) * 1.2**self.levels.bias
 
     def _around_zero(self, deviation: float, widest: float) -> Axis:
         """An axis for a surprise whose deviation is from 1 to `widest` times `deviation`."""
         problem, level, spread = self.problem, self.levels.bias, self.bias_deviation * widest
         if self.is_gaussian and not problem.has_bounds and problem.threshold is None:
-            half_width = self.zone.deviations + 0.45
-            rate = np.arcsinh(2.5 / (half_width * spread))
-            size = 2 * max(int(1.15 * self.digits / rate), 2) + 5 + 2 * level
-            if size <= _MOST_CHEBYSHEV_NODES:
+            half_width = self.zone.deviations + 1.5 + 0.2 * level
+            needed = (5.7 + 25 * spread + 100 * spread**2) * (self.digits / 6) ** 0.8
+            size = 2 * (int(np.ceil((needed - 1) / 2)) + 1 + level) + 1
+            # Within a window the polynomial is read beyond its ends, which limits its degree.
+            if size <= (21 if problem.wait == 1 else 15 if spread < 0.15 else 0):
                 return chebyshev(size, half_width * deviation * widest)
-        if problem.has_bounds:
-            spacing = min(
-                0.3 * (self.tolerance / 2e-4 * 2 / max(problem.client.bias, 0.5)) ** 0.5, 1
-            )
-            width = 6
-        else:
-            spacing, width = min(0.7, 0.9 / self.digits / max(spread, 1e-9)), 12
+        spacing, width = min(0.7, 0.55 / self.digits / max(spread, 1e-9)), 12
+        if self.kinks is not None and problem.has_bias:
+            # What a kink does to the hedge, if it falls between two nodes.
+            harm = self.kinks.jump * problem.client.bias / problem.wait**0.5
+            spacing, width = min(spacing, 7 * (self.tolerance / harm) ** 0.5), 6
         half_width = self._reach() * deviation * widest
-        core = (8 if self.is_gaussian and widest == 1 else 5) * deviation
+        core = (10 if self.is_gaussian and widest == 1 else 5) * deviation
         return widening(spacing / RATIO**level * deviation, core, half_width, width)
+
+    def _surprise_axis(self) -> Axis:
+        threshold, level = self.problem.threshold, self.levels.surprise
+        if threshold is not None and threshold < self._reach() * self.deviation:
+            steps_across = threshold / self.problem.market.volatility.min()
+            half = (2 + 1.1 * steps_across) * self.digits / 3 * RATIO**level
+            return chebyshev(2 * max(int(half), 3 + level) + 1, threshold)
+        if threshold is not None or self.problem.has_bias:
+            return self._around_zero(self.deviation, 1)
+        return POINT
 
     def averaging(self, elapsed: int) -> Axis:
         """The backward pass's axis for s, `elapsed` steps after a talk."""
         if elapsed == 0 or self.surprise is POINT:
             return POINT
-        size = (7 if self.problem.has_bounds else 5) + 2 * self.levels.surprise
-        if self.problem.threshold is not None or not self.is_gaussian or size > _MOST_HERMITE_NODES:
+        problem, spread = self.problem, self.bias_deviation
+        one_sided = problem.has_bounds and not problem.is_boxed
+        extra = (self.digits > 5) + (spread > 0.17) + 2 * one_sided
+        size = 5 + 2 * (self.levels.surprise + extra)
+        if problem.threshold is not None or not self.is_gaussian or size > _MOST_HERMITE_NODES:
             return self.surprise
         # On these nodes a step's mean is a contraction, so errors cannot build up over a window.
         if elapsed not in self._averaging:
-            nodes = hermite(max(size, 1))[0]
-            self._averaging[elapsed] = Axis(nodes * self.volatility * np.sqrt(elapsed))
+            self._averaging[elapsed] = Axis(hermite(size)[0] * self.volatility * elapsed**0.5)
         return self._averaging[elapsed]
 
     def asking(self, elapsed: int) -> Axis:
         """The axis for s that a caller's question is answered on."""
         return self.surprise if elapsed else POINT
 
-    def cells(self) -> int:
-        """How many states the backward pass visits."""
-        problem = self.problem
-        per_window = sum(self.averaging(k).size for k in range(min(problem.wait, 2)))
-        per_window += (problem.wait - 2) * self.averaging(1).size * (problem.wait > 2)
-        return self.stored() * per_window
-
     def stored(self) -> int:
         """How many states the solution keeps."""
         problem = self.problem
         talks = -(-problem.steps // problem.wait) if problem.is_periodic else problem.steps
         return talks * problem.market.regimes * self.report.size * self.shocks.size
+
+    def cells(self) -> int:
+        """How many states the backward pass visits."""
+        return self.stored() * (1 + (self.problem.wait - 1) * self.averaging(1).size)

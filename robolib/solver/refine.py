@@ -8,6 +8,7 @@ import numpy as np
 from robolib.model.checks import Array
 from robolib.solver.backward import Solution, factor
 from robolib.solver.grid import RATIO, Grid, Levels, Zone
+from robolib.solver.kinks import find_kinks
 from robolib.solver.one_period import Outlook
 from robolib.solver.problem import Problem
 
@@ -90,11 +91,11 @@ def affordable(grid: Grid) -> str | None:
 def verified(problem: Problem, tolerance: float, zone: Zone) -> Verified:
     """A solution whose estimated error is within the tolerance throughout the zone."""
     solutions: dict[Levels, Solution] = {}
-    levels, error = Levels(), np.inf
+    levels, error, kinks = Levels(), np.inf, find_kinks(problem, tolerance, zone)
 
     def solved(levels: Levels) -> Solution:
         if levels not in solutions:
-            grid = Grid(problem, tolerance, zone, levels)
+            grid = Grid(problem, tolerance, zone, levels, kinks)
             if reason := affordable(grid):
                 raise _refusal(problem, tolerance, error, reason)
             solutions[levels] = Solution(grid)
@@ -142,9 +143,10 @@ def converged(
     absolute: bool = False,
 ) -> Array:
     """A result at the central state, refined until two resolutions agree on it."""
-    previous, error = None, np.inf
+    previous, error, zone = None, np.inf, Zone(-2, 2)
+    kinks = find_kinks(problem, tolerance, zone)
     for level in range(-1, _MOST_ROUNDS):
-        grid = Grid(problem, tolerance, Zone(-2, 2), Levels(level, level, level))
+        grid = Grid(problem, tolerance, zone, Levels(level, level, level), kinks)
         if reason := affordable(grid):
             raise _refusal(problem, tolerance, error, reason)
         current = result(Solution(grid, first))

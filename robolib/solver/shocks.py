@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,9 @@ from robolib.solver.axes import Lattice, rows
 # The trapezoid rule integrates a Gaussian to rounding error at this many deviations per node.
 _RESOLVED = 0.8
 _SMALLEST_RESOLVED_SHOCK = 0.02
+
+# Its two ends, the spacing inside, and the distance over which that fades.
+Band: TypeAlias = tuple[float, float, float, float]
 
 
 def travel(client: Client, steps: int, order: int) -> float:
@@ -29,20 +33,22 @@ def travel(client: Client, steps: int, order: int) -> float:
 
 
 class _Position:
-    """Counts nodes: 1/`fine` per unit of u inside `core`, fading smoothly to 1/`coarse` outside."""
+    """Counts nodes along u. They are `coarse` apart, and fade smoothly to each band's spacing."""
 
-    def __init__(self, core: tuple[float, float], fine: float, coarse: float) -> None:
-        self.low, self.high = core
-        self.base, self.extra = 1 / coarse, 1 / fine - 1 / coarse
+    def __init__(self, bands: Sequence[Band], coarse: float) -> None:
+        low, high, spacing, fade = np.array(bands).T[:, :, None]
+        self.base, self.edges, self.fade = 1 / coarse, np.r_[low, high], np.r_[fade, fade]
+        extra = np.maximum(1 / spacing[:, 0] - self.base, 0)
+        self.extra = np.r_[extra, -extra]
         self.origin = 0.0
         self.origin = float(self(np.zeros(1))[0])
 
     def __call__(self, u: Array) -> Array:
-        inside = np.logaddexp(0, u - self.low) - np.logaddexp(0, u - self.high)
-        return self.base * u + self.extra * inside - self.origin
+        ramps = self.fade * np.logaddexp(0, (u - self.edges) / self.fade)
+        return self.base * u + self.extra @ ramps - self.origin
 
     def density(self, u: Array) -> Array:
-        return self.base + self.extra * (special.expit(u - self.low) - special.expit(u - self.high))
+        return self.base + self.extra @ special.expit((u - self.edges) / self.fade)
 
     def invert(self, places: Array, guide: Array) -> Array:
         u = np.interp(places, self(guide), guide)
@@ -52,7 +58,7 @@ class _Position:
 
 
 class ShockLattice(Lattice):
-    """Nodes over `span`, one of them at 0, `fine` apart within `core` and `coarse` outside.
+    """Nodes over `span`, one of them at 0, `coarse` apart except within the `bands`.
 
     Tables have axes (order, regime, bias, u). As γ falls to 0, the moment of order k either
     settles (when bounds stop the allocation) or grows exactly like exp(−k·u). Below the last node
@@ -64,8 +70,7 @@ class ShockLattice(Lattice):
         client: Client | None,
         orders: Sequence[int],
         span: tuple[float, float],
-        core: tuple[float, float],
-        fine: float,
+        bands: Sequence[Band],
         coarse: float,
         width: int,
     ) -> None:
@@ -74,7 +79,7 @@ class ShockLattice(Lattice):
         self.resolves_shocks = size >= _SMALLEST_RESOLVED_SHOCK
         if self.resolves_shocks:
             coarse = min(coarse, _RESOLVED * size)
-        self.map = _Position(core, min(fine, coarse), coarse)
+        self.map = _Position(bands, coarse)
         ends = self.map(np.array(span))
         first, last = int(ends[0]) - width // 2 - 1, int(ends[1]) + width // 2 + 1
         self.centre = -first
@@ -82,7 +87,7 @@ class ShockLattice(Lattice):
         places = np.arange(first - self.overhang, last + self.overhang + 1.0)
         margin = coarse * (width + self.overhang + 2)
         self.extended = self.map.invert(
-            places, np.linspace(span[0] - margin, span[1] + margin, 200)
+            places, np.linspace(span[0] - margin, span[1] + margin, 400)
         )
         self.map.origin += first
         nodes = self.extended[self.overhang : -self.overhang]
