@@ -6,6 +6,7 @@ The names listed here are the public interface. The modules behind them may chan
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from robolib.analysis.allocations import allocation_gap
 from robolib.analysis.distribution import return_distribution
 from robolib.analysis.higher_moments import growth_moment
 from robolib.analysis.implied import implied_risk_aversion
@@ -18,8 +19,10 @@ from robolib.analysis.personalization import (
 from robolib.analysis.sharpe import TwoRegimeSharpe, long_run_sharpe
 from robolib.analysis.simulation import Paths, simulate, terminal_wealth
 from robolib.analysis.windows import expected_talks
+from robolib.extensions.assets import MultiAssetMarket
 from robolib.extensions.listener import Listener
 from robolib.extensions.listening import filtered_personalization, personalization_with
+from robolib.extensions.rebalancing import Frictions, best_band, rebalance
 from robolib.model.client import Client
 from robolib.model.horizon import RandomHorizon
 from robolib.model.laws import Empirical, Gaussian, StudentT
@@ -31,9 +34,11 @@ from robolib.solver.target import match_target
 from robolib.solver.tree import Tree, solve_tree
 
 if TYPE_CHECKING:
+    from robolib.practice.backtest import Backtest, backtest
     from robolib.practice.calibration import ClientFit, calibrate_client
     from robolib.practice.fitting import FitWarning, MarketFit, fit_market
     from robolib.practice.history import nber_recessions, us_market
+    from robolib.practice.plan import DriftWarning, Plan, make_plan
     from robolib.practice.reading.reader import read_returns
     from robolib.presentation.controls import Choice, Slider, Upload
     from robolib.presentation.explore import explore
@@ -42,6 +47,8 @@ if TYPE_CHECKING:
 
 # These need pandas, statsmodels or matplotlib, so they load on first use.
 _LAZY: dict[str, str] = {
+    "Backtest": "robolib.practice.backtest",
+    "backtest": "robolib.practice.backtest",
     "ClientFit": "robolib.practice.calibration",
     "calibrate_client": "robolib.practice.calibration",
     "FitWarning": "robolib.practice.fitting",
@@ -49,6 +56,9 @@ _LAZY: dict[str, str] = {
     "fit_market": "robolib.practice.fitting",
     "nber_recessions": "robolib.practice.history",
     "us_market": "robolib.practice.history",
+    "DriftWarning": "robolib.practice.plan",
+    "Plan": "robolib.practice.plan",
+    "make_plan": "robolib.practice.plan",
     "read_returns": "robolib.practice.reading.reader",
     "Choice": "robolib.presentation.controls",
     "Slider": "robolib.presentation.controls",
@@ -60,16 +70,21 @@ _LAZY: dict[str, str] = {
 }
 
 __all__ = [
+    "Backtest",
     "Choice",
     "Client",
     "ClientFit",
+    "DriftWarning",
     "Empirical",
     "FitWarning",
+    "Frictions",
     "Gaussian",
     "Listener",
     "Market",
     "MarketFit",
+    "MultiAssetMarket",
     "Paths",
+    "Plan",
     "Policy",
     "RandomHorizon",
     "ShortPositionWarning",
@@ -80,6 +95,9 @@ __all__ = [
     "Triggered",
     "TwoRegimeSharpe",
     "Upload",
+    "allocation_gap",
+    "backtest",
+    "best_band",
     "best_interaction",
     "best_interaction_approx",
     "calibrate_client",
@@ -92,12 +110,14 @@ __all__ = [
     "growth_moment",
     "implied_risk_aversion",
     "long_run_sharpe",
+    "make_plan",
     "match_target",
     "nber_recessions",
     "personalization",
     "personalization_approx",
     "personalization_with",
     "read_returns",
+    "rebalance",
     "return_distribution",
     "show_warnings",
     "simulate",
