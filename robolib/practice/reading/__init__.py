@@ -1,7 +1,10 @@
-"""From a downloaded file to monthly returns.
+"""From a downloaded file to monthly returns. `reader` joins these steps:
 
-In the order of the work: `source` unpacks the file, `text` and `workbooks` cut it into `cells`,
-`layouts` and `tables` find the dated rows, `columns` picks the series, `stamps`, `dates` and
-`numerals` read it, `meaning` says what it measures, and `months` makes it monthly. `words` holds
-the vocabulary, and `reader` joins the steps.
+1. `source` unpacks the file, and `text` or `workbooks` cuts it into `cells`.
+2. `locate` finds the dated rows, with `layouts` and `tables`.
+3. `headers` and `columns` name the columns, and `choice` or `factors` picks the series.
+4. `series` reads it, with `stamps`, `dates` and `numerals`.
+5. `meaning` says what it measures, and `months` makes it monthly.
+
+`words` holds the vocabulary of every language.
 """

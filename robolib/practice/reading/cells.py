@@ -11,6 +11,10 @@ MAX_CELLS = 10_000_000
 MAX_COLUMNS = 50_000
 
 
+class TooCoarseError(ValueError):
+    """A table of quarters or years. Another table in the same file may do."""
+
+
 class Stored(str):
     """A number from a workbook: its point is a decimal point, whatever the file's language."""
 

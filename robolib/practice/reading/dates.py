@@ -9,7 +9,7 @@ import numpy as np
 
 from robolib.model.checks import Array
 from robolib.practice.reading import stamps
-from robolib.practice.reading.cells import quote
+from robolib.practice.reading.cells import TooCoarseError, quote
 from robolib.practice.reading.stamps import Stamp
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "myd": "month first", "ymd": "year first"}
@@ -26,7 +26,7 @@ def read(
     shapes = [stamps.shape(cell) for cell in cells]
     for cell, line, shape in zip(cells, lines, shapes, strict=True):
         if shape in ("year", "quarter") and not ("fraction" in shapes and shape == "year"):
-            raise ValueError(
+            raise TooCoarseError(
                 f"line {line}: {quote(cell)} names a {shape}, so the data are coarser than "
                 "monthly; download daily, weekly or monthly data"
             )

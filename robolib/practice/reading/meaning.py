@@ -43,6 +43,18 @@ def _is_gross(values: Array) -> bool:
     return bool(values.min() > 0.2 and abs(np.median(values) - 1) < 0.05 and crossings > 0.25)
 
 
+def _is_rate(column: Column, title: str, values: Array) -> bool:
+    """Whether a slow series may be an interest rate: small, and sticky, near zero or called one."""
+    if np.abs(values).max() > 30 or column.words & {"exchange", "wechselkurs", "devisenkurse"}:
+        return False
+    sticky = len(values) >= 24 and np.mean(np.diff(values) == 0) > 0.1 and np.ptp(values) > 1
+    near_zero = 0 < 30 * values.min() < values.max() and values.max() > 1
+    called = (
+        column.role == "rate" or column.words & words.VAGUE_RATE or words.of(title) & words.RATE
+    )
+    return bool(sticky or near_zero or called or _says_percent(title))
+
+
 def kind(column: Column, title: str, seen: Observed, unit: str | None) -> tuple[str, str]:
     """The kind, "price" or "return", and the reason."""
     values, role = seen.values, column.role
@@ -60,31 +72,28 @@ def kind(column: Column, title: str, seen: Observed, unit: str | None) -> tuple[
         return "price", "as its header says"
     if len(values) > 2 and set(values) <= {0, 1}:
         raise doubt("holds only 0 and 1, so neither prices nor returns", "kind='label'")
-    if role in ("aside", "range") and column.words & words.ASIDE:
+    if role == "aside":
         raise doubt("is not headed as prices or returns", f"another column=, or {either}")
-    if words.of(column.name) & words.CUMULATIVE:
+    if role == "cumulative":
         raise doubt("is not one period's return", "another column=, or kind='price' for an index")
     if _is_gross(values) and not percent and not unit:
         raise doubt("hovers about 1, like 1 + return", f"{either}, after subtracting 1 if so")
     if role in ("return", "change", "riskfree"):
         if level and positive and np.median(values) > 25 and not percent:
             return "price", "since its values are the levels of a total-return index"
-        if level and len(values) >= 6 and np.median(values) > 1 and not unit:
+        if level and len(values) >= 6 and np.median(values) > 0.7 and not unit:
             raise doubt("is headed as returns but moves like an index or a yield", rate)
-        if role == "change" and not (percent or unit or column.words & words.PERCENT):
+        relative = percent or unit or column.words & words.PERCENT or np.abs(values).mean() < 0.1
+        if role == "change" and not relative:
             raise doubt("may hold changes in points rather than returns", "kind='return' if not")
         return "return", "as its header says"
     if level:
-        small = np.abs(values).max() < 30
-        ties = len(values) >= 24 and np.mean(np.diff(values) == 0) > 0.1 and np.ptp(values) > 1
-        hinted = column.words & words.VAGUE_RATE or words.of(title) & words.RATE
-        hinted_rate = role == "rate" or hinted or _says_percent(title) or ties
-        if percent or (small and hinted_rate and "exchange" not in column.words):
+        if percent or _is_rate(column, title, values):
             raise doubt("looks like an interest rate, which is neither price nor return", rate)
         if unit:
             return "return", "since a unit was given"
-        if len(values) < 6 and values.max() < 0.2:
-            raise doubt("is too short to tell small prices from returns", either)
+        if values.max() < (0.03 if len(values) >= 6 else 0.2):
+            raise doubt("may hold very small prices or steady returns", either)
         return "price", "since each value stays close to the one before"
     if role == "rate" and len(values) > 1 and not np.mean(values < 0) > 0.2:
         raise doubt("looks like an interest rate, which is neither price nor return", rate)
@@ -122,22 +131,28 @@ def return_unit(column: Column, title: str, seen: Observed) -> tuple[str, str]:
     header = " ".join(column.labels)
     if column.words & {"bp", "bps"}:
         raise ValueError(f"column {quote(column.name)} is in basis points; divide it by 100")
+    if typical > 30 and len(values) >= 6:
+        raise ValueError(
+            f"column {quote(column.name)} is too large for returns, typically {typical:g}; pass "
+            "kind='price', or unit='percent' if they are returns all the same"
+        )
     if _says_percent(header):
         if cash or size > 0.1 or len(values) < 12:
             return "percent", "as the header says"
     elif column.words & {"decimal", "decimals", "fraction"}:
         return "decimal", "as the header says"
     elif cash:
-        # Nothing earns 4% a month without a loss.
-        if typical * per_month > 0.04:
+        # Nothing earns 4% a month without a loss, and no bill is quoted as a decimal to two places.
+        bills = column.role == "riskfree"
+        if typical * per_month > 0.04 and (bills or size > 0.25):
             return "percent", "since as decimals they would be too good to be true"
-        if typical * per_month < 0.02 and not np.array_equal(values, values.round(2)):
+        if typical * per_month < 0.035 and not (bills and np.array_equal(values, values.round(2))):
             return "decimal", "judging by their size"
-    elif size > 0.6 or (size > 0.15 and values.min() < -1):
+    elif size > (0.6 if len(values) >= 12 else 1.5) or (size > 0.15 and values.min() < -1):
         return "percent", "judging by their size"
     elif size > 0.1 and _says_percent(title):
         return "percent", "as the title says"
-    elif size < 0.25:
+    elif size < (0.25 if per_month < 2 else 0.18):
         return "decimal", "judging by their size"
     at = int(np.abs(np.abs(seen.values) - typical).argmin())
     raise ValueError(

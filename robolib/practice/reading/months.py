@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from robolib.model.checks import Array
-from robolib.practice.reading.cells import plural
+from robolib.practice.reading.cells import TooCoarseError, plural
 from robolib.practice.reading.meaning import Observed
 
 # Longer than any holiday: Wall Street's closure in March 1933 left a hole of 12 days.
@@ -35,7 +35,7 @@ def in_order(seen: Observed, notes: list[str]) -> Observed:
     seen = Observed(days[keep], values[keep], lines[keep], percent[keep])
     strides = np.diff(np.unique(_months(seen))).astype(int)
     if len(strides) and np.mean(strides > 1) > 0.5 and seen.spacing > 45:
-        raise ValueError(
+        raise TooCoarseError(
             f"the values (line {seen.lines[0]} onwards) are about {np.median(strides):.0f} months "
             "apart, which is coarser than monthly; download daily, weekly or monthly data"
         )

@@ -1,28 +1,21 @@
 """`read_returns`: find the table and the column, and say what was decided."""
 
 import reprlib
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from robolib.model import checks
-from robolib.practice.reading import (
-    columns,
-    layouts,
-    meaning,
-    series,
-    source,
-    stamps,
-    tables,
-    text,
-    words,
-)
-from robolib.practice.reading.cells import Sheet, listing, plural, quote
+from robolib.practice.reading import choice, columns, factors, locate, series, source, words
+from robolib.practice.reading.cells import Sheet, TooCoarseError, listing, plural, quote
 from robolib.practice.reading.columns import Column
 from robolib.practice.reading.series import Options
 from robolib.practice.reading.source import Source
 from robolib.practice.reading.tables import Block
+
+MAX_TABLES = 100
 
 
 def read_returns(
@@ -75,12 +68,14 @@ def read_returns(
     options = Options(kind, unit, dayfirst, decimal, checks.flag("skip_gaps", skip_gaps))
 
     notes: list[str] = []
-    block, available, wanted = _locate(source.load(path, notes), sheet, column, notes)
-    result = _read(block, available, wanted, options, notes)
+    result = _first_series(source.load(path, notes), sheet, column, options, notes)
     if result.empty:
         raise ValueError("no month is left once those that the gaps affect are left out")
     if kind != "label" and not np.isfinite(result).all():
         raise ValueError("the returns are too large to hold; check kind= and unit=")
+    if kind != "label" and not -0.45 < result.min() <= result.max() < 0.9:
+        month = (np.log1p(result.clip(lower=-0.99))).abs().idxmax()
+        notes.append(f"Check {month}: its return of {result[month]:+.0%} may be a split or a slip.")
     notes.append(
         f"The result has {plural(len(result), 'month')}, from {result.index[0]} to "
         f"{result.index[-1]}."
@@ -95,120 +90,70 @@ def _one_of(name: str, value: object, *allowed: str) -> None:
         raise ValueError(f"{name} must be one of {listing(allowed)}, but is {reprlib.repr(value)}")
 
 
-def _locate(
-    sheets: list[Sheet], name: str | None, column: str | int | None, notes: list[str]
-) -> tuple[Block, list[Column], list[Column]]:
-    """The first table that has the column, all its columns, and those that answer to the name."""
-    if name is not None:
-        names = [sheet.name for sheet in sheets if sheet.name]
-        sheets = [sheet for sheet in sheets if words.fold(sheet.name) == words.fold(name)]
-        if not sheets:
-            raise ValueError(
-                f"sheet must be one of the file's ({listing(names) or 'it has none'}), "
-                f"but is {quote(name)}"
-            )
-    found: list[tuple[Block, list[str]]] = []
-    for sheet in sheets:
-        remarks: list[str] = []
-        straight = layouts.straighten(text.unwrap(sheet), remarks)
-        found += [(block, remarks) for block in tables.find(straight)]
-    if not found:
-        first = next((row for sheet in sheets for row in sheet.rows[1:2] or sheet.rows), None)
-        shown = f" (line {first.line} reads {quote(' '.join(first.cells))})" if first else ""
-        raise ValueError(
-            f"the file has no rows with both a date and a value{shown}; it needs a column of "
-            "dates, such as 2024-01-31, beside a column of prices or returns"
-        )
-    # A few dated lines above the table, such as a summary, are not the table.
-    longest = max(len(block.rows) for block, _ in found)
-    found.sort(key=lambda pair: len(pair[0].rows) < min(6, longest / 2) or _is_coarse(pair[0]))
-    offered: list[str] = []
-    for block, remarks in found[:20]:
+def _first_series(
+    sheets: list[Sheet],
+    sheet: str | None,
+    name: str | int | None,
+    options: Options,
+    notes: list[str],
+) -> pd.Series:
+    """The series from the first table that has the column and is at least monthly."""
+    found = locate.blocks(sheets, sheet)
+    offered: dict[str, None] = {}
+    coarse = []
+    for block, remarks in found[:MAX_TABLES]:
         available = columns.describe(block)
-        wanted = [] if column is None else columns.named(available, column)
-        if isinstance(column, str) and not wanted:
+        offered |= dict.fromkeys(column.name for column in available if column.cells)
+        wanted = [] if name is None else columns.named(available, name)
+        if name is None:
+            choice.refuse_mixed_assets(available, block)
+        elif not wanted:
             # A long table names its asset in each row, not in the header.
-            rows = [row for row in block.rows if column in row.cells]
-            if rows and any(column in c.cells or not c.numeric for c in available):
-                block, column = replace(block, rows=rows), None
-                available = columns.describe(block)
-        if column is None or wanted:
-            notes += [_where(block, [other for other, _ in found]), *remarks]
-            return block, available, wanted
-        offered += [c.name for c in available if c.name not in offered[:100]]
-    raise ValueError(f"column must be one of {listing(offered)}, but is {column!r}")
-
-
-def _is_coarse(block: Block) -> bool:
-    dates = (row.cell(block.date_columns[0]) for row in block.rows[:3])
-    return all(stamps.shape(cell) in ("year", "quarter") for cell in dates)
-
-
-def _where(block: Block, blocks: list[Block]) -> str:
-    sheet = block.sheet
-    place = f"of sheet {quote(sheet.name)}" if sheet.name else ""
-    place = place or f"with cells separated by {text.SEPARATORS[sheet.separator]}"
-    note = f"Read lines {block.rows[0].line} to {block.rows[-1].line} {place}"
-    if len(blocks) == 1:
-        return note + "."
-    others = sorted({other.sheet.name for other in blocks} - {sheet.name})
-    choice = f" (sheet= chooses {listing(others, 5)})" if others else ""
-    return f"{note}, and left {plural(len(blocks) - 1, 'other table')} unread{choice}."
+            texts = [c.index for c in available if not c.numeric or c.words & words.ASSET]
+            rows = [row for row in block.rows if any(row.cell(index) == name for index in texts)]
+            if not rows or not name:
+                continue
+            block = replace(block, rows=rows)
+            available = columns.describe(block)
+            remarks = [*remarks, f"Kept the rows of {quote(str(name))}."]
+        said = [locate.where(block, [other for other, _ in found]), *remarks]
+        try:
+            result = _read(block, available, wanted, options, said)
+        except TooCoarseError as error:
+            coarse.append(str(error))
+        else:
+            notes += said
+            return result
+    if coarse:
+        raise ValueError(coarse[0])
+    raise ValueError(f"column must be one of {listing(list(offered))}, but is {reprlib.repr(name)}")
 
 
 def _read(
     block: Block, available: list[Column], wanted: list[Column], options: Options, notes: list[str]
 ) -> pd.Series:
-    def read(column: Column, options: Options, notes: list[str]) -> pd.Series:
+    def read(column: Column, notes: list[str]) -> pd.Series:
         seen = series.observe(block, column, available, options, notes)
-        return series.monthly(block, column, seen, options, notes).rename(column.name)
+        return series.monthly(block, column, seen, options, notes)
 
-    excess, riskfree = columns.named(available, "Mkt-RF"), columns.named(available, "RF")
-    if len(excess) == 1 and options.kind in (None, "return") and len(wanted) <= 1:
-        # Factors share one unit, and only the market moves enough to show which.
-        market = series.observe(block, excess[0], available, options, [])
-        unit = options.unit or meaning.return_unit(excess[0], block.title(), market)[0]
-        chosen = wanted[0] if wanted else excess[0]
-        if len(riskfree) == 1 or not wanted:
-            seen, name = series.observe(block, chosen, available, options, notes), chosen.name
-            if not wanted and riskfree:
-                seen = _total(seen, series.observe(block, riskfree[0], available, options, []))
-                name = "Mkt-RF + RF"
-                notes.append("The market's total return is the sum of 'Mkt-RF' and 'RF'.")
-            elif chosen is excess[0]:
-                notes.append("'Mkt-RF' is an excess return: it leaves out the risk-free rate.")
-            settled = replace(options, kind="return", unit=unit)
-            remarks: list[str] = []
-            result = series.monthly(block, replace(chosen, name=name), seen, settled, remarks)
-            notes += [note.replace("as asked", "as in any factor file") for note in remarks]
-            return result.rename(name)
-
+    factor = factors.read(block, available, wanted, options, notes)
+    if factor is not None:
+        return factor
+    if len(wanted) == 1:
+        return read(wanted[0], notes)
     # A ticker names several columns, among which the usual preferences hold.
-    found = (
-        wanted if len(wanted) == 1 else columns.candidates(wanted or available, block, options.kind)
-    )
+    found = choice.candidates(wanted or available, block, options.kind)
     if not found:
         raise ValueError(f"line {block.rows[0].line} onwards has dates but no values")
     prices = [column for column in found if column.role != "return"]
     if len(found) == 2 and len(prices) == 1:
         # Returns worked out from the prices beside them are the same series, not a rival.
-        try:
-            one, other = (read(column, options, []) for column in found)
-        except ValueError:
-            pass
-        else:
-            found = prices if (one - other).abs().quantile(0.95) < 3e-4 else found
-    if len(found) > 1:
-        raise columns.several(found, (block.header() or block.rows[:1])[-1].line)
-    rest = [column.name for column in available if column.numeric and column is not found[0]]
-    if rest and not wanted:
+        with suppress(ValueError):
+            difference = (read(found[0], []) - read(found[1], [])).abs()
+            found = (
+                prices if difference.quantile(0.95) < 3e-4 and difference.max() < 2e-3 else found
+            )
+    choice.refuse_several(found, wanted or available, block)
+    if rest := [column.name for column in available if column.numeric and column is not found[0]]:
         notes.append(f"Chose column {quote(found[0].name)} over {listing(rest, 6)}.")
-    return read(found[0], options, notes)
-
-
-def _total(excess: meaning.Observed, riskfree: meaning.Observed) -> meaning.Observed:
-    _, here, there = np.intersect1d(excess.days, riskfree.days, return_indices=True)
-    if not len(here):
-        raise ValueError("'Mkt-RF' and 'RF' share no date; choose one with column=")
-    both = meaning.Observed(*(part[here] for part in excess))
-    return both._replace(values=both.values + riskfree.values[there])
+    return read(found[0], notes)

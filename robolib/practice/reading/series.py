@@ -64,34 +64,46 @@ def observe(
 
 
 def monthly(
-    block: Block, column: Column, seen: Observed, options: Options, notes: list[str]
+    block: Block,
+    column: Column,
+    seen: Observed,
+    options: Options,
+    notes: list[str],
+    *,
+    kind: tuple[str, str] | None = None,
+    unit: tuple[str, str] | None = None,
 ) -> pd.Series:
-    """The observations as monthly decimals, or as labels."""
-    title = block.title()
-    kind, why = (
-        (options.kind, "as asked")
-        if options.kind
-        else meaning.kind(column, title, seen, options.unit)
-    )
-    notes.append(f"Column {quote(column.name)} holds {months.frequency(seen)} {kind}s, {why}.")
-    if kind == "label":
-        return months.from_labels(seen, options.skip_gaps, notes)
-    if kind == "price":
-        return months.from_prices(seen, options.kind == "price", options.skip_gaps, notes)
+    """The observations by month. A `kind` or `unit` already decided comes with its reason."""
+    if options.kind:
+        kind = options.kind, "as asked"
+    what, why = kind or meaning.kind(column, block.title(), seen, options.unit)
+    notes.append(f"Column {quote(column.name)} holds {months.frequency(seen)} {what}s, {why}.")
+    if what == "label":
+        result = months.from_labels(seen, options.skip_gaps, notes)
+    elif what == "price":
+        result = months.from_prices(seen, options.kind == "price", options.skip_gaps, notes)
+    elif what == "rate":
+        unit = _asked_unit(seen, options) or meaning.rate_unit(column, seen)
+        result = months.from_rates(_decimals(seen, what, unit, notes), options.skip_gaps, notes)
+    else:
+        unit = (
+            _asked_unit(seen, options) or unit or meaning.return_unit(column, block.title(), seen)
+        )
+        seen = _decimals(seen, what, unit, notes)
+        if words.of(column.name) & words.LOGARITHM:
+            notes.append("They are log returns, as the header says, and were made simple returns.")
+            seen = seen._replace(values=np.expm1(np.minimum(seen.values, 700)))
+        result = months.from_returns(seen, options.skip_gaps, notes)
+    return result.rename(column.name)
 
+
+def _asked_unit(seen: Observed, options: Options) -> tuple[str, str] | None:
     if options.unit == "decimal" and seen.percent.all():
         raise ValueError(f"unit is 'decimal', but line {seen.lines[0]} has a percent sign")
-    if options.unit:
-        unit, why = options.unit, "as asked"
-    elif kind == "rate":
-        unit, why = meaning.rate_unit(column, seen)
-    else:
-        unit, why = meaning.return_unit(column, title, seen)
-    notes.append(f"The {kind}s are {'in percent' if unit == 'percent' else 'decimals'}, {why}.")
-    values = seen.values / np.where(seen.percent | (unit == "percent"), 100, 1)
-    if kind == "rate":
-        return months.from_rates(seen._replace(values=values), options.skip_gaps, notes)
-    if words.of(column.name) & {"log", "ln", "logret", "logreturn", "logreturns", "logarithmic"}:
-        notes.append("They are log returns, as the header says, and were made simple returns.")
-        values = np.expm1(np.minimum(values, 700))
-    return months.from_returns(seen._replace(values=values), options.skip_gaps, notes)
+    return (options.unit, "as asked") if options.unit else None
+
+
+def _decimals(seen: Observed, what: str, unit: tuple[str, str], notes: list[str]) -> Observed:
+    percent = unit[0] == "percent"
+    notes.append(f"The {what}s are {'in percent' if percent else 'decimals'}, {unit[1]}.")
+    return seen._replace(values=seen.values / np.where(seen.percent | percent, 100, 1))

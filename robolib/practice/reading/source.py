@@ -18,7 +18,7 @@ Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 _DATA = {".csv", ".tsv", ".txt", ".dat", ".tab", ".prn", ".xls", ".xlsx", ".xlsm"}
 _PAPERWORK = re.compile(r"read_?me|licen[cs]e|notes?\b|metadata|disclaimer", re.IGNORECASE)
 _MARKUP = re.compile(r"\s*<([?!]|(html|table|head|body|meta|div|style|(ss:)?workbook)\b)", re.I)
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError)
 _FORMATS = "save the table as CSV, TSV, xlsx or xls"
 
 
@@ -39,8 +39,9 @@ def load(path: Source, notes: list[str]) -> list[Sheet]:
     content = text.decode(data)
     if not content.strip():
         raise ValueError("the file is empty")
-    if "\0" in content:
+    if content.count("\0") > 3 and len(re.findall("[\x01-\x08]", content[:2000])) > 3:
         raise ValueError(f"the file is neither text nor an Excel workbook; {_FORMATS}")
+    content = content.replace("\0", "")
     if re.match(r'\s*(\{\s*"|\[\s*[\[{])', content):
         raise ValueError(f"the file is JSON; {_FORMATS}")
     if _MARKUP.match(content):
@@ -67,12 +68,22 @@ def _within_size(size: int) -> None:
     within_limit(size, MAX_BYTES, f"bytes ({MAX_BYTES // 10**6} MB) once unpacked")
 
 
+def _check(archive: zipfile.ZipFile) -> None:
+    """Refuse by the declared sizes, then test a megabyte at a time that they are true."""
+    members = archive.infolist()
+    _within_size(sum(member.file_size for member in members))
+    within_limit(len(members), 10_000, "files")
+    if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        raise ValueError("the zip uses an unusual compression; unpack it and pass the file inside")
+    if damaged := archive.testzip():
+        raise zipfile.BadZipFile(f"{quote(damaged)} fails its checksum")
+
+
 def _is_xlsx(data: bytes) -> bool:
     if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return False
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        # zipfile never yields more than a member declares, so the declared sizes can be trusted.
-        _within_size(sum(member.file_size for member in archive.infolist()))
+        _check(archive)
         names = archive.namelist()
     if "content.xml" in names or "xl/workbook.bin" in names:
         raise ValueError(f"the file is an OpenDocument or binary (xlsb) workbook; {_FORMATS}")

@@ -6,7 +6,10 @@ from typing import NamedTuple
 from robolib.practice.reading import words
 
 # The date as written is the local date, so the time and its offset are dropped unread.
-_TIME = re.compile(r"(?:t|,? +(?:at |kl\.? )?|_)\d{1,2}:\d\d.*|(?<=\d{8})[t ]\d{4,6}z?$|(?<=\d)z$")
+_TIME = re.compile(
+    r"(?:t|,? +(?:at |kl\.? )?|_)\d{1,2}:\d\d.*?(?=$| (?:1[89]|20)\d\d$)"
+    r"|(?<=\d{4}) \d\d\.\d\d(?:\.\d\d)?$|(?<=\d{8})[t ]\d{4,6}z?$|(?<=\d)z$"
+)
 _OFFSET = re.compile(r"(?<=\d{4}-\d\d-\d\d) ?(?:[+-]\d\d:?\d\d|utc|t\d+\S*)$")
 _FOOTNOTE = re.compile(r" ?(?:[*†]+|\([a-z]\)|\[\w\])$")
 _COARSE = re.compile(
@@ -21,7 +24,7 @@ _NUMERIC = {
     "serial": r"(?:[2-9]\d{3}|[1-7]\d{4})(?:[.,]\d+)?",
     "packed": rf"(?:{_MONTH}|[1-9])(?:{_DAY})?{_YEAR}|(?:{_DAY}|[1-9]){_MONTH}{_YEAR}"
     rf"|\d\d{_MONTH}{_DAY}",
-    "epoch": r"-?\d{9,10}(?:000000|\d{3})?(?:\.0+)?",
+    "epoch": r"-?\d{9,10}(?:\d{3}){0,3}(?:\.0+)?",
 }
 _SHAPES = re.compile("|".join(f"(?P<{name}>{rule})" for name, rule in _NUMERIC.items()), re.ASCII)
 

@@ -31,15 +31,22 @@ class Block:
         rows: list[Row] = []
         for row in reversed(self.above[-30:]):
             named = any(words.names_dates(below.cell(date)) for below in rows)
-            if rows and (rows[0].line - row.line > 1 or (named and not _labels(row, date))):
-                break
-            prose = any(len(cell) > 60 for cell in row.cells) and self.sheet.separator == ","
-            if _labels(row, date) and not (prose and named):
+            if rows:
+                breaks = sum(cell.count("\n") for cell in rows[0].cells)
+                apart = rows[0].line - breaks - row.line > 1
+                if apart and not len(rows[0].cells) <= len(row.cells) == len(self.rows[0].cells):
+                    break
+            prose = self.sheet.separator == "," and len(row.cell(date)) > 40
+            if _labels(row, date) and not (prose and rows):
                 rows.insert(0, row)
+            elif named:
+                break
         return rows[-1:] if self.sheet.separator == " " else rows
 
     def title(self) -> str:
-        return " ".join(cell for row in self.above[-30:] for cell in row.cells[:5])
+        """The text about the table. Statistical offices repeat its unit in every row."""
+        units = [cell for cell in self.rows[0].cells[:100] if not numerals.is_number(cell)]
+        return " ".join([*(cell for row in self.above[-30:] for cell in row.cells[:5]), *units])
 
 
 def _labels(row: Row, date: int) -> bool:
@@ -69,9 +76,10 @@ def _date_columns(rows: list[Row]) -> tuple[list[int], set[str]]:
         return (
             len(cells) >= max(map(len, seen.values())) / 3,
             len(set(cells)) > len(cells) / 50 and (len(set(cells)) > 1 or len(cells) == 1),
-            usual != "year" and (usual == "written" or bool(label(column))),
+            usual in ("written", "compact", "quarter")
+            or (usual != "year" and words.names_only_dates(label(column))),
             bool(label(column)) and not words.of(label(column)) & {"start", "from", "ex", "begin"},
-            bool(label(column)) and words.of(label(column)) <= words.DATE,
+            words.names_only_dates(label(column)),
             usual in ("written", "compact"),
         )
 
@@ -90,8 +98,15 @@ def _date_columns(rows: list[Row]) -> tuple[list[int], set[str]]:
     if not candidates:
         return [], set()
     best = max(candidates, key=rank)
-    twins = [c for c in candidates if c > best + 1 and rank(c)[2] and label(c) == label(best)]
-    twins = [c for c in twins if label(c) or seen[c][0][0] == "written"]
+    twins = [
+        column
+        for column in candidates
+        if column > best + 1
+        and seen[column][0][0] == seen[best][0][0] != "fraction"
+        and rank(column)[2]
+        and words.of(label(column)) & words.DATE == words.of(label(best)) & words.DATE
+        and words.names_only_dates(label(column).rstrip(".0123456789") or "date")
+    ]
     counts = Counter(shape for shape, _ in seen[best])
     usual = counts.most_common(1)[0][0]
     if usual in ("year", "quarter"):
@@ -122,8 +137,10 @@ def find(sheet: Sheet) -> list[Block]:
     ):
         rows = list(run)
         if not dated:
-            between = rows
+            between += rows
             continue
+        if blocks and between and not any(_labels(row, date) for row in rows):
+            continue  # A date in a footnote.
         block = Block(sheet, dates, between, rows)
         if blocks and _continues(blocks[-1], block, seen):
             blocks[-1].rows += rows
@@ -148,18 +165,19 @@ def _continues(earlier: Block, later: Block, seen: set[str]) -> bool:
     if not any(_labels(row, date) for row in earlier.rows[:100] + earlier.rows[-100:]):
         return False  # A date in a title.
     text = [row for row in later.above if not _has_number(row, date)]
-    known = [row.cells for row in earlier.above[-30:]]
-    fresh = [row for row in text if row.cells not in known]
-    if any(_labels(row, date) and words.names_dates(row.cell(date)) for row in fresh):
+    known = [words.of(" ".join(row.cells)) for row in earlier.above[-30:]]
+    fresh = [row for row in text if words.of(" ".join(row.cells)) not in known]
+    if any(_labels(row, date) and words.names_only_dates(row.cell(date)) for row in fresh):
         return False
-    if fresh and fresh[-1] is later.above[-1] and _labels(fresh[-1], date):
-        # A header with no word for its dates is as wide as its table. A remark seldom is.
-        cells = fresh[-1].cells
-        if len(cells) == len(later.rows[0].cells) and not all(map(numerals.is_missing, cells[1:])):
-            return False
-    if fresh:
-        return not any(row.cell(date) in seen for row in later.rows)
-    return not text or later.rows[0].cell(date) != earlier.rows[0].cell(date)
+    if not fresh:
+        return not text or later.rows[0].cell(date) != earlier.rows[0].cell(date)
+    # A header with no word for its dates is set apart and as wide as its table, unlike a remark.
+    last = fresh[-1]
+    apart = len(text) > 1 or last.line > earlier.rows[-1].line + 1
+    wide = last is later.above[-1] and len(last.cells) == len(later.rows[0].cells)
+    if apart and wide and not all(map(numerals.is_missing, last.cells[1:])):
+        return False
+    return sum(row.cell(date) in seen for row in later.rows) <= len(later.rows) / 2
 
 
 def _strays(rows: list[Row], date: int) -> list[Row]:
@@ -195,4 +213,4 @@ def dated_rows(block: Block, column: int) -> list[Row]:
                 f"line {row.line}: the value {quote(row.cell(column))} has {quote(row.cell(date))} "
                 "for its date, which cannot be read; correct the date or delete the line"
             )
-    return [row for row in rows if len(row.cells) > 1]
+    return rows

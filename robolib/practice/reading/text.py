@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from robolib.practice.reading import numerals, stamps, words
-from robolib.practice.reading.cells import MAX_ROWS, Sheet, collect, sample, within_limit
+from robolib.practice.reading.cells import MAX_CELLS, MAX_ROWS, Sheet, collect, sample, within_limit
 
 # On a tie the earlier wins, since a comma or a space may also sit inside a number or a date.
 SEPARATORS = {
@@ -57,9 +57,11 @@ def _sense(text: str) -> int:
 def split(content: str) -> Sheet:
     """The rows, cut by the separator that leaves most of them with a date and a number."""
     within_limit(max(content.count("\n"), content.count("\r")), 2 * MAX_ROWS, "lines")
-    lines = re.split(r"\r*\n|\r", re.sub(r"\r{3,}", "\r\r", content))
+    lines = re.split(r"\r{0,2}\n|\r", content)
     trial = [line[:2000] for line in sample([line for line in lines if line.strip()], 100)]
     separator = max(SEPARATORS, key=lambda candidate: _score(trial, candidate))
+    if not separator.startswith(" "):
+        within_limit(content.count(separator), MAX_CELLS, "cells")
     try:
         rows = collect(_records(lines, separator))
     except csv.Error:  # A stray quotation mark must not swallow the lines below it.

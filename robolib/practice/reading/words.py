@@ -39,6 +39,7 @@ CLOSE = _set("""
     slutkurs sidste seneste luk lukkekurs slut siste sist sluttkurs slutt viimeisin paatos
     paatoskurssi
 """)
+LAST = _set("last zuletzt letzter dernier ultimo laatste ostatni senaste seneste siste")
 PRICE = _set("""
     price prices prc px nav kurs preis cours prix precio prezzo preco cotacao cotizacion
     quotazione koers prijs cena pris hinta kurssi liquidative liquidativo rucknahmepreis
@@ -51,7 +52,8 @@ LEVEL = _set("""
 RETURN = _set("""
     return returns ret rets retx rendite renditen rendement rendements rendimiento rendimientos
     rentabilidad rentabilidade rentabilite retorno retornos rendimento rendimenti zwrot zwrotu
-    avkastning afkast avkastningen tuotto performance perf wertentwicklung monatsrendite
+    avkastning afkast avkastningen tuotto performance perf wertentwicklung monatsrendite logret
+    logreturn logreturns logrendite
 """)
 CHANGE = _set("""
     change chg changes veranderung anderung var variation variacion variazione variacao
@@ -66,12 +68,14 @@ RANGE = _set("""
     avaus ylin alin previous prev average
 """)
 ASIDE = _set("""
-    volume vol volumen volumi wolumen volym volum omsaetning omsetning omsattning umsatz stuck
-    stucke stuckzahl turnover obrot trades shares quantity dividend dividends dividende
+    volume vol volumen volumi wol wolumen volym volum omsaetning omsetning omsattning umsatz
+    stuck stucke stuckzahl turnover obrot trades shares quantity dividend dividends dividende
     dividendo div distribution split splits gains openint flag flags status id permno unnamed
-    decimals fraction
+    decimals fraction factor coefficient
 """)
-RISKFREE = _set("rf rfree riskfree")
+RISKFREE = _set("rf rfree riskfree cash")
+FACTORS = _set("smb hml rmw cma mom umd wml rf")
+ASSET = _set("ticker symbol isin wkn ric cusip permno")
 RATE = _set("""
     yield yields interest tbill bill tbl zins zinsen zinssatz umlaufrendite umlaufsrendite
     interet interes juros rente ranta oprocentowanie euribor libor sofr sonia eonia estr
@@ -82,6 +86,7 @@ CUMULATIVE = _set("""
     cumulative cum cumul cumulated cumule cumulee kumuliert kumulierte acumulado acumulada
     cumulato cumulatief skumulowana ytd annualized annualised trailing rolling yoy
 """)
+LOGARITHM = _set("log ln logret logreturn logreturns logarithmic logrendite stetige")
 PERCENT = _set("""
     percent percentage pct prozent pourcent pourcentage porcentaje porcentual percentuale
     percentual procent prosent
@@ -99,7 +104,10 @@ FILLER = CURRENCY | _set("""
     official unadjusted stopa taux tasa rate
 """)
 # FRED's codes for Treasury rates, such as TB3MS, DTB3, GS10 and DGS1MO.
-RATE_CODE = re.compile(r"(tb\d+(ms|yr)|[dw]tb\d+(wk|yr)?|[dw]?gs\d+(mo?)?|irlt\w+|ir3t\w+)")
+RATE_CODE = re.compile(
+    r"tb\d+(ms|yr)|[dw]tb\d+(wk|yr)?|[dw]?gs\d+(mo?)?|irlt\w+|ir3t\w+|irst\w+|t\d+y\d\w+"
+    r"|mortgage\d+us|[dm]prime|[dw](aaa|baa)|effr|dfii\d+"
+)
 
 _HEADERS = DATE | YEAR | MONTH | ADJUSTED | CLOSE | PRICE | LEVEL | RETURN | CHANGE | RANGE | ASIDE
 
@@ -121,6 +129,10 @@ def of(label: str) -> frozenset[str]:
 
 def names_dates(label: str) -> bool:
     return len(label) < 40 and bool(of(label) & (DATE | MONTH | DAY))
+
+
+def names_only_dates(label: str) -> bool:
+    return bool(of(label)) and of(label) - {"obs", "observation"} <= DATE | YEAR | MONTH | DAY
 
 
 def is_known(word: str) -> bool:

@@ -18,8 +18,6 @@ from robolib.practice.reading.cells import (
     within_limit,
 )
 
-_EXCEL_ROWS = 1_048_576
-
 
 def xlsx(data: bytes) -> list[Sheet]:
     import openpyxl
@@ -34,7 +32,7 @@ def xlsx(data: bytes) -> list[Sheet]:
             lines = []
             for line, row in enumerate(page.iter_rows(), 1):
                 count += len(row) + 1
-                if count > MAX_CELLS or line > _EXCEL_ROWS:
+                if count > MAX_CELLS:
                     break
                 if row:
                     lines.append((line, [_text(cell.value, cell.number_format) for cell in row]))
@@ -148,7 +146,7 @@ def _whole(text: str) -> int:
 
 def markup(content: str) -> list[Sheet]:
     parser = _Markup()
-    parser.feed(content)
+    parser.feed(content + "</table>")
     if not parser.tables:
         raise ValueError(
             "the file is a web page or XML with no table in it, as when a download has failed; "
