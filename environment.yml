@@ -5,6 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - babel>=2.12
   - ipykernel>=6.29.5
   - ipython>=8.26
   - ipywidgets>=8.1.5

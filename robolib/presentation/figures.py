@@ -13,6 +13,7 @@ import matplotlib as mpl
 from IPython.display import display
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from PIL import Image
 
 from robolib.model import checks
@@ -26,7 +27,7 @@ WIDTH = 760  # on the page, in CSS pixels
 ALT_CLASS = "robolib-alt"
 
 _STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=_PALETTE),
+    "axes.prop_cycle": cycler(color=_PALETTE),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#555555",

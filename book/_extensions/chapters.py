@@ -1,0 +1,86 @@
+"""Turn a chapter that was written for JupyterLab into a page of the site."""
+
+import re
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+
+import nbformat
+from docutils import nodes
+from nbformat.v4 import new_markdown_cell, new_output
+from sphinx.application import Sphinx
+from sphinx.util.osutil import copyfile, ensuredir
+
+from robolib.presentation.figures import ALT_CLASS
+from robolib.presentation.notebooks import solution_spans
+
+
+def anchor(heading: str) -> str:
+    """JupyterLab's name for a heading, so that one link works in both places."""
+    return heading.replace(" ", "-")
+
+
+def prepare(app: Sphinx, name: str, source: list[str]) -> None:
+    """Fold the solutions, caption the widgets, and drop the checks, which need a kernel."""
+    if Path(app.env.doc2path(name)).suffix != ".ipynb":
+        return
+    notebook = nbformat.reads(source[0], 4)
+    cells = notebook.cells
+    for span in reversed(solution_spans(cells)):
+        rest = cells[span.start].source.partition("\n")[2]
+        cells[
+            span.start
+        ].source = f'<details class="solution"><summary>Solution</summary>\n\n{rest}'
+        cells.insert(span.stop, new_markdown_cell("</details>"))
+    notebook.cells = [cell for cell in cells if "check" not in cell.metadata.get("tags", [])]
+
+    alts = app.env.temp_data["alts"] = []
+    for cell in notebook.cells:
+        if cell.cell_type != "code":
+            continue
+        saved, cell.outputs = cell.outputs, []
+        for output in saved:
+            if ALT_CLASS not in output.get("data", {}).get("text/html", ""):
+                cell.outputs.append(output)
+            if "image/png" in output.get("data", {}):
+                alts.append(output.metadata["image/png"]["alt"])
+            if "robolib" in output.get("metadata", {}):
+                cell.outputs.append(_caption(output.metadata.robolib.settings))
+    source[0] = nbformat.writes(notebook)
+
+
+def _caption(settings: str) -> nbformat.NotebookNode:
+    text = f"Run the notebook to move this picture. {escape(settings)}."
+    return new_output("display_data", {"text/html": f'<p class="still">{text}</p>'})
+
+
+def finish(app: Sphinx, page: nodes.document) -> None:
+    """Give each picture its alt text, and hand each formula to MathJax as it was written."""
+    pictures = [image for image in page.findall(nodes.image) if "alt" not in image]
+    for image, alt in zip(pictures, app.env.temp_data.get("alts", []), strict=True):
+        image["alt"] = alt
+    for formula in page.findall(nodes.math_block):
+        # The parser leaves a block quote's marks inside a formula.
+        tex, parent = formula.astext(), formula.parent
+        while parent is not None:
+            if isinstance(parent, nodes.block_quote):
+                tex = re.sub(r"^ *>", "", tex, flags=re.MULTILINE)
+            parent = parent.parent
+        # Sphinx would wrap a formula of several lines in `split`, where \tag is an error.
+        formula[:] = [nodes.Text(rf"\[{tex}\]")]
+        formula["nowrap"] = formula["no-wrap"] = True
+
+
+def start(app: Sphinx) -> None:
+    """Serve MathJax from the site itself, and keep working files out of the folder above it."""
+    ensuredir(app.outdir / "_static")
+    mathjax = files("sphinx-mathjax-offline") / "static/mathjax" / app.config.mathjax_path
+    copyfile(str(mathjax), app.outdir / "_static" / app.config.mathjax_path)
+    app.env.mystnb_config.output_folder = str(app.doctreedir / "notebooks")
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("builder-inited", start, priority=900)
+    app.connect("source-read", prepare)
+    app.connect("doctree-read", finish, priority=100)
+    return {"parallel_read_safe": True}

@@ -1,0 +1,153 @@
+"""`robolib book` adds files to a folder, and loses nothing that the reader wrote."""
+
+import argparse
+import os
+import subprocess
+import sys
+
+import jupytext
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell
+
+from robolib.presentation import book_command, copies
+from robolib.presentation.cli import main
+from robolib.presentation.copies import copy_book
+from robolib.presentation.notebooks import inputs, solution_spans
+
+BOOK = copies.chapters()
+CHAPTER = next(path for path in BOOK if path.name.startswith("01"))
+MINE = "my_own_work = 42"
+
+
+@pytest.fixture
+def pair(tmp_path, monkeypatch):
+    """A folder that holds a book of one chapter."""
+    monkeypatch.setattr(copies, "chapters", lambda: [CHAPTER])
+    copy_book(tmp_path)
+    return {suffix: (tmp_path / CHAPTER.name).with_suffix(suffix) for suffix in (".md", ".ipynb")}
+
+
+def edit(path):
+    notebook = jupytext.read(path)
+    notebook.cells.append(new_code_cell(MINE))
+    jupytext.write(notebook, path)
+    return path.read_bytes()
+
+
+def parse(*words):
+    parser = argparse.ArgumentParser()
+    book_command.add_arguments(parser)
+    return book_command.parse(parser, list(words))
+
+
+def test_the_default_folder_gets_every_chapter_once(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["book", "--copy-only"]) == 0
+    assert f"Copied {len(BOOK)} chapters" in capsys.readouterr().out
+    for shipped in [*BOOK, *(path.with_suffix(".md") for path in BOOK)]:
+        assert (tmp_path / "book" / shipped.name).read_bytes() == shipped.read_bytes()
+    assert copy_book(tmp_path / "book") == []
+
+
+@pytest.mark.parametrize("suffix", [".md", ".ipynb"])
+def test_an_edited_file_is_kept_and_named(pair, tmp_path, suffix):
+    mine = edit(pair[suffix])
+    assert f"Kept your {pair[suffix].name}, which differs" in copy_book(tmp_path)[0]
+    assert pair[suffix].read_bytes() == mine
+
+
+@pytest.mark.parametrize("suffix", [".md", ".ipynb"])
+def test_a_deleted_half_comes_back_as_shipped(pair, tmp_path, suffix):
+    pair[suffix].unlink()
+    assert copy_book(tmp_path) == []
+    assert pair[suffix].read_bytes() == CHAPTER.with_suffix(suffix).read_bytes()
+    assert pair[".md"].stat().st_mtime >= pair[".ipynb"].stat().st_mtime
+
+
+@pytest.mark.parametrize(("edited", "deleted"), [(".md", ".ipynb"), (".ipynb", ".md")])
+def test_the_partner_of_an_edited_half_is_made_from_it(pair, tmp_path, edited, deleted):
+    mine = edit(pair[edited])
+    pair[deleted].unlink()
+    assert f"Made {pair[deleted].name} from your" in copy_book(tmp_path)[-1]
+    assert pair[edited].read_bytes() == mine
+    assert jupytext.read(pair[deleted]).cells[-1].source == MINE
+
+
+def test_a_notebook_edited_apart_from_its_source_is_backed_up_once(pair, tmp_path):
+    edit(pair[".ipynb"])
+    copy_book(tmp_path)
+    assert "disagree" in copy_book(tmp_path)[-1]
+    (backup,) = tmp_path.glob("backups/*")
+    notebook = nbformat.read(backup, 4)
+    assert notebook.cells[-1].source == MINE and "jupytext" not in notebook.metadata
+
+
+@pytest.mark.parametrize("damage", [b"", b"{not json", b"\xff\xfe", b"[]"])
+def test_a_damaged_notebook_is_left_alone(pair, tmp_path, damage):
+    pair[".ipynb"].write_bytes(damage)
+    assert "differs" in copy_book(tmp_path)[0]
+    pair[".md"].unlink()
+    assert "cannot be read" in copy_book(tmp_path)[-1]
+    assert pair[".ipynb"].read_bytes() == damage and not pair[".md"].exists()
+
+
+def test_student_copies_lack_the_solutions_and_nothing_else(tmp_path):
+    copy_book(tmp_path, student=True)
+    for chapter in BOOK:
+        book, student = nbformat.read(chapter, 4), nbformat.read(tmp_path / chapter.name, 4)
+        solutions = {book.cells[i].id for span in solution_spans(book.cells) for i in span}
+        assert [c.id for c in student.cells] == [c.id for c in book.cells if c.id not in solutions]
+        source = (tmp_path / chapter.name).with_suffix(".md")
+        assert inputs(jupytext.read(source)) == inputs(student)
+        assert b"# Solution" not in source.read_bytes()
+
+
+def test_asking_for_a_student_copy_over_a_full_one_says_that_solutions_remain(pair, tmp_path):
+    assert "Solutions remain in 1 of" in copy_book(tmp_path, student=True)[-1]
+
+
+@pytest.mark.parametrize(
+    ("words", "folder", "options"),
+    [
+        ("--port 8890", "book", ["--port=8890"]),
+        ("--no-browser mine --port=8890", "mine", ["--no-browser", "--port=8890"]),
+        ("--ServerApp.base_url /b/ --student mine", "mine", ["--ServerApp.base_url=/b/"]),
+    ],
+)
+def test_other_options_go_to_jupyterlab(words, folder, options):
+    arguments = parse(*words.split())
+    assert (arguments.folder.name, arguments.lab_options) == (folder, options)
+
+
+@pytest.mark.parametrize("words", ["--students", "one two"])
+def test_a_mistaken_option_is_refused(words, capsys):
+    with pytest.raises(SystemExit):
+        parse(*words.split())
+    assert words.split()[-1] in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("user", "count"), [(0, 1), (1000, 0)])
+def test_only_root_is_given_allow_root(user, count, monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "geteuid", lambda: user, raising=False)
+    assert book_command.lab_options(tmp_path, []).count("--allow-root") == count
+    assert book_command.lab_options(tmp_path, ["--allow-root"]).count("--allow-root") == 1
+
+
+@pytest.mark.parametrize("name", ["file", "file/below"])
+def test_an_error_is_one_line_and_a_failing_status(name, tmp_path, capsys):
+    (tmp_path / "file").touch()
+    assert main(["book", str(tmp_path / name), "--copy-only"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("robolib book: ") and str(tmp_path / name) in line
+
+
+@pytest.mark.parametrize("words", ["--help", "book -h", "fit -h", "plan -h", "book x --student"])
+def test_commands_run_in_an_ascii_locale(words, tmp_path):
+    run = subprocess.run(
+        [sys.executable, "-m", "robolib", *words.split(), "--copy-only"],
+        cwd=tmp_path,
+        env=os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"},
+        capture_output=True,
+    )
+    assert (run.returncode, run.stderr) == (0, b"") and run.stdout

@@ -1,0 +1,194 @@
+"""Figures, widgets and exercise checks, without a browser."""
+
+import base64
+import io
+import warnings
+from datetime import UTC, datetime
+
+import matplotlib as mpl
+import numpy as np
+import probe
+import pytest
+from PIL import Image
+
+from robolib import Choice, Slider, Table, Upload, check, explore, figure
+from robolib.presentation import explore as explore_module
+from robolib.presentation import figures, teaching
+from robolib.presentation.explore import Explorer
+from robolib.presentation.figures import Panels
+from robolib.presentation.notebooks import WIDGET_VIEW
+
+LEVEL = Slider("Level", 0, 10, 5)
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    outputs = []
+    for module in (figures, explore_module):
+        monkeypatch.setattr(module, "display", lambda data, **rest: outputs.append(data | rest))
+    return outputs
+
+
+def build(draw, **controls):
+    return Explorer(draw, Panels("A <line>.", height=1.5), controls or {"level": LEVEL})
+
+
+def test_a_figure_is_repeatable_small_and_described(shown):
+    settings = dict(mpl.rcParams)
+    for _ in range(2):
+        with figure('A "line" & <its> band.', columns=2) as (left, right):
+            left.plot([0, 1])
+            right.axvspan(0, 1, color="0.96")
+    picture, words, again, _ = shown
+    assert picture == again and dict(mpl.rcParams) == settings
+    assert picture["metadata"]["image/png"]["alt"] == 'A "line" & <its> band.'
+    assert "&amp; &lt;its&gt;" in words["text/html"]
+    png = base64.b64decode(picture["image/png"])
+    colours = {colour for _, colour in Image.open(io.BytesIO(png)).convert("RGB").getcolors()}
+    assert len(png) < 30_000 and (255, 255, 255) in colours
+    assert any(242 <= min(colour) <= max(colour) <= 248 for colour in colours)
+
+
+def test_one_output_holds_the_widget_and_its_still(shown):
+    explore(lambda ax, level: ax.plot([0, level]), "A line.", level=LEVEL)
+    (output,) = shown
+    assert {"image/png", WIDGET_VIEW} <= output.keys()
+    assert output["text/plain"] == "A line. (Level: 5)"
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Panels(" "), "alt must say"),
+        (lambda: Slider("", 0, 1, 0), "label must name"),
+        (lambda: Slider("x", 1, 0, 0), "high must be above 1, but is 0"),
+        (lambda: Slider("x", 0, 1, 2), "value must be at most 1, but is 2"),
+        (lambda: Slider("x", 0, 1, 1, log=True), "low must be above 0"),
+        (lambda: Slider("x", 0, 1, 1, step=0), "step must be at least"),
+        (lambda: Slider("x", 0, 10**9, 1).build(), "number of stops must be at most"),
+        (lambda: Choice("x", ["a"]), "two or more"),
+        (lambda: Choice("x", ["a", "b"], value="c"), "value must be one of"),
+        (lambda: explore(print, "A line."), "at least one control"),
+        (lambda: explore(print, "A line.", level=(0, 1)), "level must be a Control"),
+    ],
+)
+def test_bad_arguments_are_named(make, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        make()
+
+
+def test_slider_stops_include_both_ends_and_the_start():
+    assert Slider("x", 0, 0.3, 0.15, step=0.1).stops() == [0, 0.1, 0.15, 0.2, 0.3]
+    assert {type(stop) for stop in Slider("x", 1, 500, 7, log=True).stops()} == {int}
+    stops = Slider("x", 0.5, 50, 3.33, log=True).stops()
+    assert (stops[0], stops[-1]) == (0.5, 50) and 3.33 in stops
+    assert max(np.divide(stops[1:], stops[:-1])) < 1.25
+
+
+def test_an_error_replaces_the_picture_until_the_control_moves_back():
+    widget = build(lambda ax, level: ax.plot([1 / level]))
+    picture = widget.view.value
+    widget.inputs["level"].value = 0
+    assert "This cannot be drawn: ZeroDivisionError (division by zero)." in widget.view.value
+    assert "<img" not in widget.view.value and widget.status.value == ""
+    widget.inputs["level"].value = 5
+    assert widget.view.value == picture
+
+
+def test_what_draw_says_stays_text():
+    def draw(ax, level):
+        warnings.warn("<careful>", stacklevel=1)
+        return "<b>" if level else Table({"<i>": [1]})
+
+    widget = build(draw)
+    assert all(t in widget.view.value for t in ("&lt;b&gt;", "&lt;careful&gt;", "&lt;line&gt;"))
+    widget.inputs["level"].value = 0
+    assert "<table>" in widget.view.value and "&lt;i&gt;" in widget.view.value
+
+
+def test_later_cells_cannot_change_an_earlier_widget():
+    notebook = {"np": np}
+    exec(
+        "import functools\n"
+        "rate, weights, names = 1, np.ones(2), {'a': [1]}\n"
+        "def helper(): return rate\n"
+        "@functools.cache\n"
+        "def cached(level): return rate * level\n"
+        "bound = functools.partial(helper)\n"
+        "def draw(ax, level, rule):\n"
+        "    return f'{[helper() for _ in [0]]} {cached(level)} {bound()} {rule()} "
+        "{weights} {names}'",
+        notebook,
+    )
+    rules = Choice("Rule", {"first": notebook["helper"], "second": print})
+    widget, other = (build(notebook["draw"], level=LEVEL, rule=rules) for _ in range(2))
+    exec("rate = 9; weights *= 9; names['a'].append(9); helper = None", notebook)
+    widget.inputs["level"].value = 2
+    assert widget.frame.caption == "[1] 2 1 1 [1. 1.] {'a': [1]}"
+    assert other.inputs["level"].value == 5
+
+
+def test_an_upload_is_a_path_for_the_length_of_one_drawing():
+    seen = []
+    widget = build(
+        lambda ax, file: seen.append(file) or (file and file.read_text()), file=Upload("F")
+    )
+    file = {"name": "../a\\b.csv", "type": "", "size": 3, "content": memoryview(b"1,2")}
+    widget.inputs["file"].value = [file | {"last_modified": datetime.now(UTC)}]
+    assert seen[0] is None and widget.frame.caption == "1,2"
+    assert seen[1].name == "b.csv" and not seen[1].parent.exists()
+
+
+def test_kept_margins_give_the_picture_that_fresh_ones_would():
+    def draw(ax, level):
+        ax.set(ylim=(0, 10.0 ** (level // 2)), title=f"Level {level}")
+
+    moved = build(draw)
+    for level in (4, 10):
+        moved.inputs["level"].value = level
+        assert moved.view.value == build(draw, level=Slider("Level", 0, 10, level)).view.value
+
+
+@pytest.mark.parametrize(
+    ("draw", "fault"),
+    [
+        (lambda ax, level: ax.plot([1 / (10 - level)]), r"Level: 10\): This cannot be drawn"),
+        (lambda ax, level: ax.set_title(np.log(level)), r"Level: 0\): RuntimeWarning"),
+        (lambda ax, level: None, "moving level alone changes nothing"),
+    ],
+)
+def test_the_probe_finds_a_fault_at_either_end(draw, fault, monkeypatch):
+    monkeypatch.setattr(probe, "explorers", lambda: [build(draw)])
+    with pytest.raises(AssertionError, match=fault):
+        probe.widgets()
+
+
+def test_the_probe_finds_a_check_that_accepts_too_much():
+    solved = {"check": check, "share": 0.5}
+    with pytest.raises(AssertionError, match="a wrong share gets"):
+        probe.exercise("share = ...", "check(share, 0.5, within=1)", solved)
+
+
+@pytest.mark.parametrize(
+    ("answer", "expected", "verdict"),
+    [
+        (0.501, 0.5, teaching.RIGHT),
+        (0.51, 0.5, teaching.WRONG),
+        (1001, 1000, teaching.WRONG),
+        (np.array([1.0, 2.0]), [1, 2], teaching.RIGHT),
+        ([1, 2, 3], [1, 2], teaching.WRONG),
+        (1, [1, 1], teaching.WRONG),
+        (np.ones(2), 1.0, teaching.WRONG),
+        (float("nan"), 1.0, teaching.WRONG),
+        (None, 1.0, teaching.WRONG),
+        ("1", 1, teaching.WRONG),
+        (" Less", "less", teaching.RIGHT),
+        (np.True_, True, teaching.RIGHT),
+        (False, True, teaching.WRONG),
+        (..., 1.0, teaching.BLANK),
+        ([1, ...], [1, 2], teaching.BLANK),
+    ],
+)
+def test_check_gives_one_verdict_and_never_raises(answer, expected, verdict, capsys):
+    check(answer, expected)
+    assert capsys.readouterr().out == f"{verdict}\n"
