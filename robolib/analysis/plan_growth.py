@@ -78,9 +78,10 @@ class PlanGrowth:
         with np.errstate(all="ignore"):
             step_mean, step_central = self._step_moments(power)
             # mixed[n, y, k, j] = C(k, j) E[U^j (U − E U)^(k − j)] for the step's own factor U.
-            mixed = np.zeros((*step_mean.shape, 5, 5))
+            uncentre = _shift(step_mean)
+            mixed = np.zeros_like(uncentre)
             for k, j in zip(*np.tril_indices(5), strict=True):
-                terms = _shift(step_mean)[..., j, : j + 1] * step_central[..., k - j : k + 1]
+                terms = uncentre[..., j, : j + 1] * step_central[..., k - j : k + 1]
                 mixed[..., k, j] = _CHOOSE[k, j] * terms.sum(axis=-1)
             for step in reversed(range(len(mixed))):
                 later = transition @ mean
