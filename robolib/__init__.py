@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from robolib.analysis.allocations import allocation_gap
 from robolib.analysis.distribution import return_distribution
 from robolib.analysis.higher_moments import growth_moment
+from robolib.analysis.hjb import hjb_terms
 from robolib.analysis.implied import implied_risk_aversion
 from robolib.analysis.personalization import (
     best_interaction,
@@ -18,6 +19,7 @@ from robolib.analysis.personalization import (
 )
 from robolib.analysis.sharpe import TwoRegimeSharpe, long_run_sharpe
 from robolib.analysis.simulation import Paths, simulate, terminal_wealth
+from robolib.analysis.strategy import strategy_value
 from robolib.analysis.windows import expected_talks
 from robolib.extensions.assets import MultiAssetMarket
 from robolib.extensions.listener import Listener
@@ -108,6 +110,7 @@ __all__ = [
     "filtered_personalization",
     "fit_market",
     "growth_moment",
+    "hjb_terms",
     "implied_risk_aversion",
     "long_run_sharpe",
     "make_plan",
@@ -123,6 +126,7 @@ __all__ = [
     "simulate",
     "solve",
     "solve_tree",
+    "strategy_value",
     "terminal_wealth",
     "us_market",
 ]

@@ -200,7 +200,8 @@ def terminal_wealth(
     from tqdm import tqdm
 
     steps = checks.instance("policy", policy, Policy).horizon
-    paths = checks.count("paths", paths, MAX_PATHS)
+    assets = int(np.prod(policy._equilibrium.problem.allocation_shape))
+    paths = checks.count("paths", paths, MAX_PATHS // assets)
     checks.count("paths × horizon", paths * steps, MAX_PATH_STEPS)
     shown = paths * steps > MAX_KEPT / 2 if progress is None else checks.flag("progress", progress)
     run = _run(policy, paths, seed, regime, bias_factor, liquidate)

@@ -1,0 +1,134 @@
+"""One step's choice among several assets, posed so that the one-asset solver can carry it back.
+
+The state follows the benchmark, so the solver's outlook is about the benchmark's excess return.
+Every asset is its regression on the benchmark plus noise that the future does not depend on.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from robolib.extensions.quadratic import Objective, Program
+from robolib.model.bounds import Bounds, limits
+from robolib.model.checks import Array
+from robolib.model.client import Client
+from robolib.model.horizon import RandomHorizon, as_horizon
+from robolib.model.schedule import Triggered
+from robolib.solver.one_period import Outlook, Response, Values, criterion_terms, growth_moments
+from robolib.solver.problem import Problem
+
+if TYPE_CHECKING:
+    from robolib.extensions.assets import MultiAssetMarket
+
+
+def outlook_of(outlook: Outlook, constant: Values, slope: Values, noise: Values = 0) -> Outlook:
+    """The outlook for constant + slope · Z̃ + independent noise of the given variance."""
+    a, az, b, bz, bzz = outlook
+    square = (constant**2 + noise) * b + slope * (2 * constant * bz + slope * bzz)
+    return Outlook(a, constant * a + slope * az, b, constant * b + slope * bz, square)
+
+
+def _sides(bounds: Bounds, steps: int) -> tuple[Array, Array]:
+    """Each side on its own: a floor on one weight may lie above the ceiling on their sum."""
+    if isinstance(bounds, Sequence | np.ndarray) and len(bounds) == 2:
+        return limits((bounds[0], None), steps)[0], limits((None, bounds[1]), steps)[1]
+    return limits(bounds, steps)
+
+
+class PortfolioProblem(Problem):
+    """The problem for a `MultiAssetMarket`. The inherited bounds are on the sum of the weights."""
+
+    def __init__(
+        self,
+        market: "MultiAssetMarket",
+        client: Client,
+        horizon: int | RandomHorizon,
+        interaction: int | Triggered,
+        bounds: Bounds,
+    ) -> None:
+        low, high = _sides(bounds, as_horizon(horizon).steps)
+        least = market.assets * low
+        for step in np.flatnonzero(least > high + 1e-12):
+            raise ValueError(
+                f"bounds must leave room for every asset, but at step {step} {market.assets} "
+                f"weights of at least {low[step]:g} sum to more than {high[step]:g}"
+            )
+        benchmark = market.portfolio(market.benchmark)
+        super().__init__(benchmark, client, horizon, interaction, (np.minimum(least, high), high))
+        self.assets, self.allocation_shape = market, (market.assets,)
+        self.lowest = np.where(self.halted, 0.0, low[:, None])
+        self.betas = market.covariance @ market.benchmark / benchmark.volatility[:, None] ** 2
+        traits = np.stack([market.premium, self.betas], axis=-1)
+        self.programs = list(map(Program, market.covariance, traits))
+        roots = np.linalg.cholesky(market.covariance)
+        self.residual_roots = roots - self.betas[:, :, None] * (market.benchmark @ roots)[:, None]
+
+    def _objective(
+        self, regime: int, outlook: Outlook, tolerance: Values, hedges: bool = True
+    ) -> Objective:
+        """The criterion over γb, in a portfolio's premium and beta. `tolerance` is 1/γ."""
+        rate, a, b = self.gross_rate[regime], outlook.a, outlook.b
+        sure = criterion_terms(Outlook(a, a, b, b, b), rate)
+        surprise = criterion_terms(outlook_of(outlook, -self.market.premium[regime], 1), rate)
+        h0, h1 = (
+            (reward * tolerance - covariance * hedges) / b
+            for reward, covariance, _ in (sure, surprise)
+        )
+        # Σ counts the benchmark's own variance already.
+        k11 = surprise[2] / b - self.market.volatility[regime] ** 2
+        return Objective(h0, h1, sure[2] / b, surprise[1] / (rate * b), k11)
+
+    def _respond(self, step: int, regime: int, outlook: Outlook, gamma: Array) -> Sequence[Array]:
+        program, market = self.programs[regime], self.market
+        objective = self._objective(regime, outlook, 1 / gamma)
+        weights = program.limited(objective, self.lowest[step, regime], self.high[step, regime])
+        premium, beta = program.traits.T @ weights.T
+        variance = np.einsum("si,si->s", weights @ program.covariance, weights)
+        noise = variance - (beta * market.volatility[regime]) ** 2
+        held = outlook_of(outlook, premium - beta * market.premium[regime], beta, noise)
+        return weights, *growth_moments(held, self.gross_rate[regime], 1)
+
+    def _demands(self, regime: int, outlook: Outlook, gamma: Array) -> Sequence[Array]:
+        myopic = self._objective(regime, outlook, 1 / gamma, hedges=False)
+        hedging = self._objective(regime, outlook, 0)
+        return [self.programs[regime].unlimited(objective) for objective in (myopic, hedging)]
+
+    def _by_regime(
+        self, answer: Callable[..., Sequence[Array]], regime: Array, outlook: Outlook, gamma: Array
+    ) -> list[Array]:
+        """`answer` for each regime's states as a flat list, put back in the shape they came in."""
+        regime, gamma, *fields = np.broadcast_arrays(regime, gamma, *outlook)
+        results: list[Array] = []
+        for y in range(self.market.regimes):
+            here = regime == y
+            if here.any():
+                answers = answer(y, Outlook(*(field[here] for field in fields)), gamma[here])
+                results = results or [np.empty(here.shape + new.shape[1:]) for new in answers]
+                for values, new in zip(results, answers, strict=True):
+                    values[here] = new
+        return results
+
+    def respond(self, step: int, regime: Array, outlook: Outlook, risk_aversion: Array) -> Response:
+        answer = partial(self._respond, step)
+        return Response(*self._by_regime(answer, regime, outlook, risk_aversion))
+
+    def demands(self, regime: Array, outlook: Outlook, risk_aversion: Array) -> tuple[Array, Array]:
+        myopic, hedging = self._by_regime(self._demands, regime, outlook, risk_aversion)
+        return myopic, hedging
+
+    def exposure(self, regime: int, allocation: Array) -> Array:
+        """The position in the benchmark that would earn the same premium."""
+        return allocation @ self.assets.premium[regime] / (self.market.premium[regime] or np.inf)
+
+    def realize(
+        self, generator: np.random.Generator, regime: Array, surprise: Array, allocation: Array
+    ) -> tuple[Array, Array]:
+        returns = generator.standard_normal(allocation.shape)
+        for y, root in enumerate(self.residual_roots):
+            here = regime == y
+            explained = self.assets.mean[y] + surprise[here, None] * self.betas[y]
+            returns[here] = explained + returns[here] @ root.T
+        excess = returns - self.market.riskfree[regime, None]
+        return returns, np.einsum("si,si->s", allocation, excess)
