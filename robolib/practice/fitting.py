@@ -15,6 +15,7 @@ from robolib.practice.months import join
 from robolib.practice.switching import Beliefs, Likelihood, Regimes, maximize
 
 _MOST_REGIMES = 8
+_MOST_LABELS = 100
 _FEWEST_MONTHS = 24
 _MONTHS_PER_PARAMETER = 10
 _FEWEST_LABELLED = 6
@@ -177,7 +178,7 @@ def fit_market(
     excess = (table["returns"] - table["riskfree"]).to_numpy()
     if labelled:
         names = pd.Series(regimes).dropna().drop_duplicates().sort_values().tolist()
-        k = checks.count("the number of labels in regimes", len(names), len(excess))
+        k = checks.count("the number of labels in regimes", len(names), _MOST_LABELS)
         labels = pd.Index(names).get_indexer(table["regimes"].tolist())
     else:
         k = checks.count("regimes", regimes, _MOST_REGIMES)

@@ -110,8 +110,10 @@ class Likelihood:
         top = minimize(loss, self.pack(start) / unit, jac=True, bounds=bounds, options=options)
         _, volatility, transition = self.unpack(top.x * unit)
         # A handful of months that happen to lie close together make a spike, not a regime.
-        handful = len(self.excess) * stationary(transition) < 12
-        if (volatility < np.where(handful, 0.3, 1.01 * _COLLAPSED) * spread).any():
+        # Nor is one that is never visited a regime: its parameters could be anything.
+        months = len(self.excess) * stationary(transition)
+        narrowest = np.where(months < 12, 0.3, 1.01 * _COLLAPSED) * spread
+        if (volatility < narrowest).any() or months.min() < 0.5:
             return None
         return (-top.fun, top.x * unit) if np.abs(top.jac).max() < _FLAT_SLOPE else None
 
@@ -174,7 +176,8 @@ def maximize(likelihood: Likelihood, rng: np.random.Generator) -> Regimes:
     if not any(tops):
         raise ValueError(
             f"the fit of {k} regimes did not converge from any of {len(tops)} starts: a regime "
-            "collapsed on to a few equal returns or the climb did not settle; try fewer regimes"
+            "emptied or collapsed on to a few returns, or the climb did not settle; "
+            "try fewer regimes"
         )
     _, point = max(filter(None, tops), key=lambda top: top[0])
     premium, volatility, transition = likelihood.unpack(point)

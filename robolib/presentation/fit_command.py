@@ -1,0 +1,181 @@
+"""`robolib fit FILE`: what was read from a file, and the market fitted to it."""
+
+import argparse
+import re
+import warnings
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import robolib
+
+Say = Callable[[str], object]
+
+_LAYOUT = ["dayfirst", "decimal", "sheet", "skip_gaps"]
+_SWITCHES = {
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--no-dayfirst",
+    "skip_gaps=True": "--skip-gaps",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's options."""
+    parser.add_argument("file", type=Path, metavar="FILE", help="prices or returns of the stock")
+    add_market_arguments(parser)
+
+
+def add_market_arguments(parser: argparse.ArgumentParser) -> None:
+    """How to read FILE and fit it, for each command that takes one."""
+    reading = parser.add_argument_group("reading FILE (needed only if it is ambiguous)")
+    reading.add_argument(
+        "--column", metavar="NAME", help="the column's header, or '#0' for the first"
+    )
+    reading.add_argument("--kind", choices=["price", "return"], help="what the column holds")
+    reading.add_argument("--unit", choices=["percent", "decimal"], help="how returns are written")
+    reading.add_argument(
+        "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02 is 1 February"
+    )
+    reading.add_argument("--decimal", choices=[".", ","], metavar=".|,", help="the decimal mark")
+    reading.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    reading.add_argument(
+        "--skip-gaps",
+        action="store_true",
+        help="read past a gap; --start or --end must then choose months without one",
+    )
+    cash = parser.add_argument_group("the riskfree rate (0 by default)")
+    cash.add_argument(
+        "--riskfree", metavar="RATE|FILE", help="an annual rate such as 0.02 or 2%%, or a file"
+    )
+    cash.add_argument(
+        "--riskfree-column",
+        metavar="NAME",
+        help="the rate's column, in FILE if no other file is given (RF in a French factor file)",
+    )
+    cash.add_argument(
+        "--riskfree-kind",
+        choices=["rate", "return", "price"],
+        help="an annual rate, each period's return, or a cash fund's price",
+    )
+    cash.add_argument("--riskfree-unit", choices=["percent", "decimal"], help="how it is written")
+    fitting = parser.add_argument_group("fitting")
+    fitting.add_argument(
+        "--regimes",
+        default="2",
+        metavar="N|nber|FILE",
+        help="a number of hidden regimes (2 by default), US recessions, or a file of labels",
+    )
+    fitting.add_argument("--start", metavar="YYYY-MM", type=month, help="the first month to use")
+    fitting.add_argument("--end", metavar="YYYY-MM", type=month, help="the last month to use")
+    fitting.add_argument("--seed", type=int, default=0, help="for the search's random starts")
+
+
+def month(text: str) -> str:
+    """A month written as YYYY-MM."""
+    return f"{datetime.strptime(text, '%Y-%m'):%Y-%m}"
+
+
+def _with_flags(message: str, flags: str) -> str:
+    """`read_returns` names its keywords in a message; here the reader needs the flags."""
+    for keyword, flag in _SWITCHES.items():
+        message = message.replace(keyword, flag)
+    message = re.sub(r"\b(column|kind|unit)=", rf"{flags}\1 ", message)
+    return re.sub(r"\b(decimal|sheet|dayfirst)=", r"--\1 ", message)
+
+
+def _read(
+    path: Path, say: Say, column: str | None = None, flags: str = "--", **options: Any
+) -> Any:
+    """A series from a file, reported. Its options on the command line begin with `flags`."""
+    chosen = int(column[1:]) if column and re.fullmatch(r"#\d+", column) else column
+    try:
+        series = robolib.read_returns(path, column=chosen, **options)
+    except ValueError as error:
+        raise ValueError(f"{path}: {_with_flags(str(error), flags)}") from None
+    say(f"Read {path}")
+    for sentence in series.attrs["reading"]:
+        say(f"  {sentence}")
+    return series
+
+
+def _riskfree_file(arguments: argparse.Namespace, say: Say) -> Any:
+    path, kind = Path(arguments.riskfree or arguments.file), arguments.riskfree_kind
+    layout = {} if arguments.riskfree else {name: getattr(arguments, name) for name in _LAYOUT}
+    options = {"flags": "--riskfree-", "unit": arguments.riskfree_unit, **layout}
+    try:
+        return _read(path, say, arguments.riskfree_column, kind=kind, **options)
+    except ValueError as error:
+        # The reader takes an interest rate only when told to expect one, and --riskfree tells it.
+        if kind or "kind 'rate'" not in str(error):
+            raise
+        return _read(path, say, arguments.riskfree_column, kind="rate", **options)
+
+
+def _riskfree(arguments: argparse.Namespace, say: Say) -> Any:
+    given, column = arguments.riskfree, arguments.riskfree_column
+    if given is None and arguments.file is None:
+        return robolib.us_market()["riskfree"]
+    if given is None and column is None:
+        say("The riskfree rate is taken as 0; give --riskfree or --riskfree-column to change it.")
+        return 0
+    try:
+        rate = float(given.removesuffix("%")) / (100 if given.endswith("%") else 1)
+    except (AttributeError, ValueError):
+        return _riskfree_file(arguments, say)
+    if not given.endswith("%") and not abs(rate) < 0.25:
+        raise ValueError(f"--riskfree must be a decimal below 0.25 or end in %, but is {given}")
+    say(f"The riskfree rate is {rate:.2%} a year.")
+    return rate / 12
+
+
+def _regimes(given: str, say: Say) -> Any:
+    if given.lower() == "nber":
+        say("Regime 1 is a US recession, as dated by the National Bureau of Economic Research.")
+        return robolib.nber_recessions()
+    return int(given) if given.lstrip("-").isdecimal() else _read(Path(given), say, kind="label")
+
+
+def fit_from(arguments: argparse.Namespace, say: Say = print) -> "robolib.MarketFit":
+    """The fit that the options ask for: of the shipped US history if `arguments.file` is None.
+
+    Each sentence on what was read goes to `say`. Doubts about the fit are left in its `notes`.
+    """
+    if arguments.file is None:
+        say("Using Kenneth R. French's monthly returns of the US stock market.")
+        returns = robolib.us_market()["market"]
+    else:
+        options = {name: getattr(arguments, name) for name in ["kind", "unit", *_LAYOUT]}
+        returns = _read(arguments.file, say, arguments.column, **options)
+    returns = returns.loc[arguments.start : arguments.end]
+    riskfree, regimes = _riskfree(arguments, say), _regimes(arguments.regimes, say)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", robolib.FitWarning)
+        return robolib.fit_market(returns, riskfree, regimes=regimes, seed=arguments.seed)
+
+
+def _report(fit: Any) -> None:
+    months, market = fit.filtered.index, fit.market
+    print(f"\nFitted {len(months)} months, {months[0]} to {months[-1]}.")
+    print("Rates are annual, stay is the chance a month, and ± is one standard error.\n")
+    print(fit.summary(), end="\n\n")
+    if market.regimes > 1:
+        regimes = range(market.regimes)
+        moves = {"from": regimes} | {f"to {y}": market.transition[:, y] for y in regimes}
+        print(robolib.Table(moves, ".1%"), end="\n\n")
+        chances = ", ".join(f"{chance:.0%}" for chance in fit.filtered.iloc[-1])
+        print(f"Chance of each regime in {months[-1]}: {chances}")
+    print(f"Log-likelihood: {fit.log_likelihood:.2f}")
+    for note in fit.notes:
+        print(f"Note: {note}")
+    if market.premium.min() <= 0 < (pooled := 12 * fit.pooled().premium[0]):
+        print(
+            "Note: No risk aversion supports holding stock where the premium is negative. "
+            f"Pooled over the regimes it is {pooled:.1%}."
+        )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Read, fit and print."""
+    _report(fit_from(arguments))
+    return 0
