@@ -110,6 +110,7 @@ LAYOUTS = {
     "markdown": table("| Date | Close |\n|---|--:|", "| {d:%F} | {p} |"),
     "aligned": table("Date          Adj Close    Open", "{d:%d %b %Y}   {p}    {o}"),
     "spaces": table("Date Open Adj Close", "{d:%F} {o} {p}"),
+    "spaces in dates": table("Date Open Close", "{d:%b %d, %Y} {o} {p}"),
     "no header": table("", "{d:%F},{p}"),
     "no header, serials": table("", "{serial};{p}", ","),
     "no header, returns": table("", "{d:%Y%m},{r}"),

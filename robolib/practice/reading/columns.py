@@ -15,6 +15,9 @@ PLAIN = words.ADJUSTED | words.CLOSE | words.PRICE | words.RETURN | words.FILLER
 _JARGON = PLAIN | words.ASIDE | words.RANGE | {"stock", "capital", "no", "number", "amount", "ex"}
 
 
+_SPAN = re.compile(r"(?i)(?<!\d)(3|6|12|24|36)[ _-]?(m|mo|months?)(?![a-z])|\b1[ -]?(y|yr|year)\b")
+
+
 @dataclass
 class Column:
     """`labels` are the header cells from top to bottom, and `cells` a sample of those below."""
@@ -53,7 +56,7 @@ def _role(label: str) -> str:
     only_jargon = not {word for word in said if word.isalpha()} - _JARGON
     if said & words.RISKFREE or "mktrf" in said:
         return "return" if said & {"mkt", "rm", "mktrf"} else "riskfree"
-    if said & words.CUMULATIVE:
+    if said & words.CUMULATIVE or (said & (words.RETURN | words.CHANGE) and _SPAN.search(label)):
         return "cumulative"
     if said & words.RETURN:
         return "level" if said & {"index", "indice"} else "return"

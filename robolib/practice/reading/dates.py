@@ -131,7 +131,11 @@ def _choose(valid: dict[str, Array], cells: Sequence[str], lines: Sequence[int])
         order
         for order, days in valid.items()
         if np.diff(np.sort(days)).astype(int).max(initial=0) < 200
-    ] or list(valid)
+    ]
+    # A few days of one month are no more likely than a few months with a gap.
+    if all(np.ptp(valid[order].astype("datetime64[M]").astype(int)) == 0 for order in steady):
+        steady = list(valid)
+
     least = min(_disorder(valid[order]) for order in steady)
     orders = [order for order in steady if _disorder(valid[order]) == least]
     # Convention breaks two ties: a short year rarely comes first, nor a month before a dotted day.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from robolib.practice.reading import columns, meaning, series, words
+from robolib.practice.reading import columns, series, units, words
 from robolib.practice.reading.columns import Column
-from robolib.practice.reading.meaning import Observed
+from robolib.practice.reading.months import Observed
 from robolib.practice.reading.series import Options
 from robolib.practice.reading.tables import Block
 
@@ -28,9 +28,7 @@ def read(
         seen if chosen is excess[0] else series.observe(block, excess[0], available, options, [])
     )
     # Factors share one unit, and only the market moves enough to show which.
-    unit = (
-        (options.unit, "as asked") if options.unit else meaning.return_unit(excess[0], "", market)
-    )
+    unit = (options.unit, "as asked") if options.unit else units.return_unit(excess[0], "", market)
     if not wanted and len(riskfree) == 1:
         seen = _sum(seen, series.observe(block, riskfree[0], available, options, []))
         chosen = replace(chosen, name="Mkt-RF + RF")

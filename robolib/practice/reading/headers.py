@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from robolib.practice.reading import numerals, words
 from robolib.practice.reading.cells import Row
@@ -22,10 +22,11 @@ def aligned(block: Block) -> list[Row]:
         # A merged cell, such as Close over two tickers, is written only in its first column.
         names_below = [cell for cell in below.cells if cell]
         if sum(map(bool, above.cells[date + 1 :])) > 1 and len(set(names_below)) < len(names_below):
-            cells = [above.cell(column) for column in range(date + 1, len(below.cells))]
-            spread = accumulate(cells, lambda left, cell: cell or left)
-            if len(header) <= 3 and cells and cells[0]:
-                header[index] = Row(above.line, [*above.cells[: date + 1], *spread])
+            cells = [above.cell(column) for column in range(len(below.cells))]
+            if len(header) <= 3 and above.cell(date + 1):
+                for column in range(date + 2, len(cells)):
+                    cells[column] = cells[column] or cells[column - 1]
+                header[index] = Row(above.line, cells)
     return header
 
 

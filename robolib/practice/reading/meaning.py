@@ -1,34 +1,12 @@
-"""What a column measures: prices or returns, in percent or as decimals."""
-
-import re
-from typing import NamedTuple
+"""What a column measures: prices or returns."""
 
 import numpy as np
 
 from robolib.model.checks import Array
-from robolib.practice.reading import words
+from robolib.practice.reading import units, words
 from robolib.practice.reading.cells import quote
 from robolib.practice.reading.columns import PRICES, Column
-
-
-class Observed(NamedTuple):
-    """The values that are present, oldest first, with the line that each came from."""
-
-    days: Array
-    values: Array
-    lines: Array
-    percent: Array
-
-    @property
-    def spacing(self) -> float:
-        """The usual number of days from one value to the next."""
-        return float(np.median(np.diff(self.days).astype(int))) if len(self.days) > 1 else 30.0
-
-
-def _says_percent(text: str) -> bool:
-    # pandas' pct_change gives decimals, whatever its name says.
-    text = re.sub(r"(?i)(pct|percent)[_ ]?ch(an)?ge?", "", text)
-    return "%" in text or bool(words.of(text) & words.PERCENT) or "per cent" in text.lower()
+from robolib.practice.reading.months import Observed
 
 
 def _is_level(values: Array) -> bool:
@@ -52,14 +30,14 @@ def _is_rate(column: Column, title: str, values: Array) -> bool:
     called = (
         column.role == "rate" or column.words & words.VAGUE_RATE or words.of(title) & words.RATE
     )
-    return bool(sticky or near_zero or called or _says_percent(title))
+    return bool(sticky or near_zero or called or units.title_says_percent(title))
 
 
 def kind(column: Column, title: str, seen: Observed, unit: str | None) -> tuple[str, str]:
     """The kind, "price" or "return", and the reason."""
     values, role = seen.values, column.role
     level, positive = _is_level(values), values.min() > 0
-    percent = seen.percent.any() or _says_percent(" ".join(column.labels))
+    percent = seen.percent.any() or units.says_percent(" ".join(column.labels))
 
     def doubt(what: str, options: str) -> ValueError:
         return ValueError(
@@ -70,7 +48,7 @@ def kind(column: Column, title: str, seen: Observed, unit: str | None) -> tuple[
     rate = "kind='rate' for an annual percentage, or else " + either
     if role in PRICES and not seen.percent.any() and (level or not percent):
         return "price", "as its header says"
-    if len(values) > 2 and set(values) <= {0, 1}:
+    if len(values) > 2 and set(values) == {0, 1}:
         raise doubt("holds only 0 and 1, so neither prices nor returns", "kind='label'")
     if role == "aside":
         raise doubt("is not headed as prices or returns", f"another column=, or {either}")
@@ -90,11 +68,12 @@ def kind(column: Column, title: str, seen: Observed, unit: str | None) -> tuple[
     if level:
         if percent or _is_rate(column, title, values):
             raise doubt("looks like an interest rate, which is neither price nor return", rate)
-        if unit:
+        if unit and np.median(values) < 3:
             return "return", "since a unit was given"
         if values.max() < (0.03 if len(values) >= 6 else 0.2):
             raise doubt("may hold very small prices or steady returns", either)
-        return "price", "since each value stays close to the one before"
+        caution = " (an interest rate would need kind='rate')" if values.max() < 20 else ""
+        return "price", f"since each value stays close to the one before{caution}"
     if role == "rate" and len(values) > 1 and not np.mean(values < 0) > 0.2:
         raise doubt("looks like an interest rate, which is neither price nor return", rate)
     if percent or unit:
@@ -108,71 +87,3 @@ def kind(column: Column, title: str, seen: Observed, unit: str | None) -> tuple[
     if words.of(title) & words.RETURN and values.max() < 25:
         return "return", "as the title says"
     raise doubt("is never negative, like prices, but jumps about like returns", either)
-
-
-def return_unit(column: Column, title: str, seen: Observed) -> tuple[str, str]:
-    """The unit, "percent" or "decimal", and the reason."""
-    values = seen.values[seen.values != 0]
-    signed = seen.percent[seen.values != 0]
-    if not len(values):
-        return "decimal", "though all are zero"
-    if signed.all():
-        return "percent", "as their signs say"
-    if signed.any():
-        raise ValueError(
-            f"line {seen.lines[seen.values != 0][signed.argmin()]} has no percent sign, unlike "
-            "others in its column; pass unit='percent' or unit='decimal' for the values without"
-        )
-    per_month = 21 if seen.spacing <= 4 else max(1, 30.4 / seen.spacing)
-    typical = float(np.median(np.abs(values)))
-    # A robust monthly volatility: about 0.05 for shares as decimals, and 5 in percent.
-    size = 1.5 * typical * per_month**0.5
-    cash = column.role == "riskfree" or (len(values) >= 12 and np.mean(values < 0) < 0.05)
-    header = " ".join(column.labels)
-    if column.words & {"bp", "bps"}:
-        raise ValueError(f"column {quote(column.name)} is in basis points; divide it by 100")
-    if typical > 30 and len(values) >= 6:
-        raise ValueError(
-            f"column {quote(column.name)} is too large for returns, typically {typical:g}; pass "
-            "kind='price', or unit='percent' if they are returns all the same"
-        )
-    if _says_percent(header):
-        if cash or size > 0.1 or len(values) < 12:
-            return "percent", "as the header says"
-    elif column.words & {"decimal", "decimals", "fraction"}:
-        return "decimal", "as the header says"
-    elif cash:
-        # Nothing earns 4% a month without a loss, and no bill is quoted as a decimal to two places.
-        bills = column.role == "riskfree"
-        if typical * per_month > 0.04 and (bills or size > 0.25):
-            return "percent", "since as decimals they would be too good to be true"
-        if typical * per_month < 0.035 and not (bills and np.array_equal(values, values.round(2))):
-            return "decimal", "judging by their size"
-    elif size > (0.6 if len(values) >= 12 else 1.5) or (size > 0.15 and values.min() < -1):
-        return "percent", "judging by their size"
-    elif size > 0.1 and _says_percent(title):
-        return "percent", "as the title says"
-    elif size < (0.25 if per_month < 2 else 0.18):
-        return "decimal", "judging by their size"
-    at = int(np.abs(np.abs(seen.values) - typical).argmin())
-    raise ValueError(
-        f"line {seen.lines[at]}: the return {seen.values[at]:g} is ambiguous, "
-        f"{seen.values[at]:g}% or {100 * seen.values[at]:g}%, and column {quote(column.name)} as a "
-        "whole does not settle it; pass unit='percent' or unit='decimal'"
-    )
-
-
-def rate_unit(column: Column, seen: Observed) -> tuple[str, str]:
-    """Rates are in percent. Those near zero are quoted to three places at most, unlike decimals."""
-    said = seen.percent.any() or _says_percent(" ".join(column.labels))
-    values = seen.values
-    if (
-        not said
-        and np.abs(values).max() < 0.25
-        and not np.allclose(values, values.round(3), 0, 1e-9)
-    ):
-        raise ValueError(
-            f"line {seen.lines[values.argmax()]}: the highest rate is {values.max():g}, which may "
-            "be a decimal; pass unit='percent' or unit='decimal'"
-        )
-    return "percent", "as the file says" if said else "as rates are usually quoted"

@@ -1,15 +1,30 @@
 """From dated values to one number a calendar month."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from robolib.model.checks import Array
 from robolib.practice.reading.cells import TooCoarseError, plural
-from robolib.practice.reading.meaning import Observed
 
 # Longer than any holiday: Wall Street's closure in March 1933 left a hole of 12 days.
 LONGEST_PAUSE = 15
 LARGEST_JUMP = 50
+
+
+class Observed(NamedTuple):
+    """The values that are present, oldest first, with the line that each came from."""
+
+    days: Array
+    values: Array
+    lines: Array
+    percent: Array
+
+    @property
+    def spacing(self) -> float:
+        """The usual number of days from one value to the next."""
+        return float(np.median(np.diff(self.days).astype(int))) if len(self.days) > 1 else 30.0
 
 
 def in_order(seen: Observed, notes: list[str]) -> Observed:
@@ -43,7 +58,8 @@ def in_order(seen: Observed, notes: list[str]) -> Observed:
 
 
 def frequency(seen: Observed) -> str:
-    return "daily" if seen.spacing <= 4 else "weekly" if seen.spacing <= 20 else "monthly"
+    longest = {"daily": 4, "weekly": 10, "fortnightly": 20}
+    return next((name for name, days in longest.items() if seen.spacing <= days), "monthly")
 
 
 def _months(seen: Observed) -> Array:
@@ -70,11 +86,13 @@ def _gaps(seen: Observed, pauses: Array, skip: bool, notes: list[str]) -> Array:
             f"between {seen.days[at]} (line {seen.lines[at]}) and {seen.days[at + 1]} "
             f"(line {seen.lines[at + 1]})"
         )
+        first = _months(seen)[at] + np.timedelta64(
+            int(not pauses[at] or _days_left(seen)[at] < 4), "M"
+        )
         if not skip:
             raise ValueError(
-                f"the series has a gap: values are missing {where}, from {_months(seen)[at]} to "
-                f"{_months(seen)[at + 1]}; supply them, or pass skip_gaps=True to leave out the "
-                "months affected"
+                f"the series has a gap: values are missing {where}, starting in {first}; supply "
+                "them, or pass skip_gaps=True to leave out the months affected"
             )
         notes.append(f"Left out the months affected by {plural(len(gaps), 'gap')}, first {where}.")
     return gaps
@@ -83,13 +101,10 @@ def _gaps(seen: Observed, pauses: Array, skip: bool, notes: list[str]) -> Array:
 def _pauses(seen: Observed) -> Array:
     """Long waits in a stretch of frequent data. A file may well be monthly in its early years."""
     waits = np.diff(seen.days).astype(int)
-    around = np.pad(waits, 2, mode="edge") if len(waits) else np.zeros(4)
-    frequent = (np.maximum(around[:-4], around[1:-3]) <= 8) & (
-        np.minimum(around[3:-1], around[4:]) <= 8
-    )
-    if len(waits) and frequency(seen) != "monthly":
-        frequent[-1] = around[-4] <= 8
-    return frequent & (waits > LONGEST_PAUSE)
+    # Two waits on either side; beyond the ends, the series is taken to go on as it usually does.
+    around = np.pad(waits, 2, constant_values=int(seen.spacing))
+    before, after = np.minimum(around[:-4], around[1:-3]), np.minimum(around[3:-1], around[4:])
+    return (before <= 8) & (after <= 8) & (waits > LONGEST_PAUSE)
 
 
 def _note_unfinished(seen: Observed, notes: list[str]) -> None:
@@ -130,13 +145,20 @@ def from_prices(seen: Observed, trusted: bool, skip_gaps: bool, notes: list[str]
     return (every / every.shift() - 1).dropna()
 
 
-def from_returns(seen: Observed, skip_gaps: bool, notes: list[str]) -> pd.Series:
-    """Decimal returns, compounded within each month."""
+def from_returns(seen: Observed, trusted: bool, skip_gaps: bool, notes: list[str]) -> pd.Series:
+    """Decimal returns, compounded within each month. A `trusted` return may be of any size."""
     if seen.values.min() < -1:
         at = int((seen.values < -1).argmax())
         raise ValueError(
             f"line {seen.lines[at]}: a return cannot be below -100%, but is {seen.values[at]:.1%}; "
             "correct it, or check unit= and kind="
+        )
+    coded = (seen.values > 9.9) | np.append(seen.values[:-1] < -0.9998, False)
+    if coded.any() and not trusted:
+        at = int(coded.argmax())
+        raise ValueError(
+            f"line {seen.lines[at]}: a return of {seen.values[at]:.2%} looks like a code for a "
+            "missing value; empty the cell, or pass kind='return' if it is right"
         )
     grouped = _by_month(seen, seen.values)
     if frequency(seen) == "monthly" and grouped.size().max() == 2:

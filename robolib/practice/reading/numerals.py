@@ -17,13 +17,14 @@ _DECORATION = re.compile(
     rf"(?:us|r|c|a|ca|au|hk|nz)?[$€£¥₹%]|(?<![a-z])(?:{'|'.join(words.CURRENCY)})(?![a-z])\.?"
     r"|[*†‡]+$|\([a-z]\)$|\[\w\]$|(?<=\d) [pre]$|(?<=\d)[.,]--?$"
 )
+_GROUPING = {".": ",", ",": "."}
 _GRAMMAR = {
     mark: re.compile(
         rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{2,3}})*[{group} ']\d{{3}}|\d+)"
         rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?",
         re.ASCII,
     )
-    for mark, group in [".,", ",."]
+    for mark, group in _GROUPING.items()
 }
 
 
@@ -61,13 +62,13 @@ def _readings(cell: str) -> dict[str, float]:
     text = cell if _GRAMMAR["."].fullmatch(cell) else _bare(cell)
     return {
         mark: float(re.sub(f"[{group} ']", "", text).replace(",", "."))
-        for mark, group in [".,", ",."]
+        for mark, group in _GROUPING.items()
         if _GRAMMAR[mark].fullmatch(text)
     }
 
 
 def is_number(cell: str) -> bool:
-    return bool(_readings(cell))
+    return len(cell) <= 60 and bool(_GRAMMAR["."].fullmatch(cell) or _readings(cell))
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from robolib.practice.reading import dates, meaning, months, numerals, tables, words
+from robolib.practice.reading import dates, meaning, months, numerals, tables, units, words
 from robolib.practice.reading.cells import plural, quote
 from robolib.practice.reading.columns import PRICES, Column
-from robolib.practice.reading.meaning import Observed
+from robolib.practice.reading.months import Observed
 from robolib.practice.reading.tables import Block
 
 
@@ -83,17 +83,15 @@ def monthly(
     elif what == "price":
         result = months.from_prices(seen, options.kind == "price", options.skip_gaps, notes)
     elif what == "rate":
-        unit = _asked_unit(seen, options) or meaning.rate_unit(column, seen)
+        unit = _asked_unit(seen, options) or units.rate_unit(column, seen)
         result = months.from_rates(_decimals(seen, what, unit, notes), options.skip_gaps, notes)
     else:
-        unit = (
-            _asked_unit(seen, options) or unit or meaning.return_unit(column, block.title(), seen)
-        )
+        unit = _asked_unit(seen, options) or unit or units.return_unit(column, block.title(), seen)
         seen = _decimals(seen, what, unit, notes)
         if words.of(column.name) & words.LOGARITHM:
             notes.append("They are log returns, as the header says, and were made simple returns.")
             seen = seen._replace(values=np.expm1(np.minimum(seen.values, 700)))
-        result = months.from_returns(seen, options.skip_gaps, notes)
+        result = months.from_returns(seen, options.kind == "return", options.skip_gaps, notes)
     return result.rename(column.name)
 
 

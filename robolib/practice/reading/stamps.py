@@ -1,6 +1,7 @@
 """One cell as a date: what it says for certain, and what it leaves to the rest of its column."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from robolib.practice.reading import words
@@ -38,8 +39,12 @@ class Stamp(NamedTuple):
 
 def shape(cell: str) -> str | None:
     """How a cell could be a date. Any shape but "written" and "quarter" may be a mere number."""
-    if not 4 <= len(cell) <= 60:
-        return None
+    return _shape(cell) if 4 <= len(cell) <= 60 else None
+
+
+# Finding the separator and the table asks about the same cells many times.
+@lru_cache(maxsize=4096)
+def _shape(cell: str) -> str | None:
     if match := _SHAPES.fullmatch(cell):
         return match.lastgroup
     if _COARSE.fullmatch(cell.lower()):

@@ -1,12 +1,11 @@
 """The tables in a sheet: rows that carry a date, and the header above them."""
 
 import re
-from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import groupby
 
-from robolib.practice.reading import numerals, stamps, words
-from robolib.practice.reading.cells import Row, Sheet, quote, sample
+from robolib.practice.reading import numerals, stamps, timeline, words
+from robolib.practice.reading.cells import Row, Sheet, quote
 
 
 @dataclass
@@ -57,75 +56,9 @@ def _has_number(row: Row, date: int) -> bool:
     return any(numerals.is_number(cell) for column, cell in enumerate(row.cells) if column != date)
 
 
-def _date_columns(rows: list[Row]) -> tuple[list[int], set[str]]:
-    """The column of dates, with its twins, and the shapes that count as dates in it."""
-    seen: dict[int, list[tuple[str, str]]] = defaultdict(list)
-    trial = [row for row in sample(rows) if len(row.cells) > 1] or list(sample(rows))
-    for row in trial:
-        for column, cell in enumerate(row.cells[:200]):
-            if shape := stamps.shape(cell):
-                seen[column].append((shape, cell))
-
-    def label(column: int) -> str:
-        cells = (row.cell(column) for row in rows[:100])
-        return next((c for c in cells if words.names_dates(c) or words.of(c) & words.YEAR), "")
-
-    def rank(column: int) -> tuple[bool, ...]:
-        shapes, cells = zip(*seen[column], strict=True)
-        usual = Counter(shapes).most_common(1)[0][0]
-        return (
-            len(cells) >= max(map(len, seen.values())) / 3,
-            len(set(cells)) > len(cells) / 50 and (len(set(cells)) > 1 or len(cells) == 1),
-            usual in ("written", "compact", "quarter")
-            or (usual != "year" and words.names_only_dates(label(column))),
-            bool(label(column)) and not words.of(label(column)) & {"start", "from", "ex", "begin"},
-            words.names_only_dates(label(column)),
-            usual in ("written", "compact"),
-        )
-
-    def credible(column: int) -> bool:
-        """Prices can look like years or serial numbers, but do not march in one direction."""
-        cells = [cell for shape, cell in seen[column] if shape in ("written", "compact", "quarter")]
-        if len(cells) > len(seen[column]) / 2 or label(column):
-            return True
-        values = [
-            float(c.replace(",", ".")) for _, c in seen[column] if re.fullmatch(r"\d+[.,]?\d*", c)
-        ]
-        rises = sum(a < b for a, b in pairwise(values))
-        return column <= 1 and min(rises, len(values) - 1 - rises) <= len(values) / 10
-
-    candidates = sorted(filter(credible, seen))
-    if not candidates:
-        return [], set()
-    best = max(candidates, key=rank)
-    twins = [
-        column
-        for column in candidates
-        if column > best + 1
-        and seen[column][0][0] == seen[best][0][0] != "fraction"
-        and rank(column)[2]
-        and words.of(label(column)) & words.DATE == words.of(label(best)) & words.DATE
-        and words.names_only_dates(label(column).rstrip(".0123456789") or "date")
-    ]
-    counts = Counter(shape for shape, _ in seen[best])
-    usual = counts.most_common(1)[0][0]
-    if usual in ("year", "quarter"):
-        finer = [shape for shape in ("written", "compact", "fraction") if counts[shape] > 2]
-        usual = finer[0] if finer else usual
-    # A spreadsheet turns some dates into serial numbers, and 2020.0 into 2020.
-    shapes = {usual, "written"} | (
-        {"serial", "compact"} if usual in ("written", "serial") else set()
-    )
-    if usual == "packed":
-        shapes.add("compact")
-    if any(re.fullmatch(r"\d{4}[.,](5|25|75)0*", cell) for _, cell in seen[best]):
-        shapes.add("year")
-    return [best, *twins], shapes
-
-
 def find(sheet: Sheet) -> list[Block]:
     """The sheet's tables, from top to bottom."""
-    dates, shapes = _date_columns(sheet.rows)
+    dates, shapes = timeline.find(sheet.rows)
     if not dates:
         return []
     date = dates[0]

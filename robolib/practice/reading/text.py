@@ -24,6 +24,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _LEGACY = ["cp1252", "cp1250", "mac_roman", "iso8859_2", "cp850"]
+_SPACED_DATE = re.compile(r"^(\d\d?\.? )?[^\W\d]{3,12}\.? (\d\d?,? )?\d{4}(?= )")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060\x1a]")
 
 
@@ -58,7 +59,7 @@ def split(content: str) -> Sheet:
     """The rows, cut by the separator that leaves most of them with a date and a number."""
     within_limit(max(content.count("\n"), content.count("\r")), 2 * MAX_ROWS, "lines")
     lines = re.split(r"\r{0,2}\n|\r", content)
-    trial = [line[:2000] for line in sample([line for line in lines if line.strip()], 100)]
+    trial = [line[:2000] for line in sample([line for line in lines if line.strip()], 60)]
     separator = max(SEPARATORS, key=lambda candidate: _score(trial, candidate))
     if not separator.startswith(" "):
         within_limit(content.count(separator), MAX_CELLS, "cells")
@@ -96,12 +97,16 @@ def _cut(line: str, separator: str) -> list[str]:
     if separator == "  ":
         return [_clean(cell.strip('"')) for cell in re.split(r"\s{2,}|\t", line.strip())]
     if separator == " ":
-        line = re.sub("[ \t]+", " ", line.strip())
+        line = _SPACED_DATE.sub(_keep_together, re.sub("[ \t]+", " ", line.strip()))
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         cells = line.split(separator)
     return [_clean(cell) for cell in cells]
+
+
+def _keep_together(match: re.Match[str]) -> str:
+    return f'"{match[0]}"' if stamps.written(match[0]) else match[0]
 
 
 def _clean(cell: str) -> str:

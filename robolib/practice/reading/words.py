@@ -84,7 +84,7 @@ RATE = _set("""
 VAGUE_RATE = _set("rate rates taux tasa tasso taxa stopa")
 CUMULATIVE = _set("""
     cumulative cum cumul cumulated cumule cumulee kumuliert kumulierte acumulado acumulada
-    cumulato cumulatief skumulowana ytd annualized annualised trailing rolling yoy
+    cumulato cumulatief skumulowana ytd annualized annualised trailing rolling yoy pc1 pca
 """)
 LOGARITHM = _set("log ln logret logreturn logreturns logarithmic logrendite stetige")
 PERCENT = _set("""
@@ -106,7 +106,7 @@ FILLER = CURRENCY | _set("""
 # FRED's codes for Treasury rates, such as TB3MS, DTB3, GS10 and DGS1MO.
 RATE_CODE = re.compile(
     r"tb\d+(ms|yr)|[dw]tb\d+(wk|yr)?|[dw]?gs\d+(mo?)?|irlt\w+|ir3t\w+|irst\w+|t\d+y\d\w+"
-    r"|mortgage\d+us|[dm]prime|[dw](aaa|baa)|effr|dfii\d+"
+    r"|mortgage\d+us|[dm]prime|[dw](aaa|baa)|effr|iu[dm]\w{4}|dfii\d+"
 )
 
 _HEADERS = DATE | YEAR | MONTH | ADJUSTED | CLOSE | PRICE | LEVEL | RETURN | CHANGE | RANGE | ASIDE
