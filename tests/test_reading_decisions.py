@@ -90,6 +90,20 @@ def test_three_digits_after_a_mark(mark):
     np.testing.assert_allclose(read(decimals), [0.1])
 
 
+@pytest.mark.parametrize("start", [100, 30_000])
+def test_prices_with_three_places_after_a_comma(start):
+    prices = (start * GROWTH).round(3)
+    cells = [f"{price:_.3f}".replace("_", " ").replace(".", ",") for price in prices]
+    np.testing.assert_allclose(
+        read(dated("X", cells, separator="\t")), prices[1:] / prices[:-1] - 1
+    )
+
+
+def test_a_short_year_first_that_could_be_a_month():
+    result = read(dated("Return", SHARES[:30], "MS", "%y-%m-%d"))
+    assert (str(result.index[0]), str(result.index[-1])) == ("2010-01", "2012-06")
+
+
 def test_a_century_of_two_digit_years():
     result = read(dated("Return", np.tile(SHARES, 21), form="%b-%y", start="1915-01-01"))
     assert (str(result.index[0]), str(result.index[-1])) == ("1915-01", "2019-12")

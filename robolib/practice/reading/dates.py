@@ -125,6 +125,12 @@ def _disorder(days: Array) -> int:
     return int(min((steps > 0).sum(), (steps < 0).sum()))
 
 
+def _odd_waits(days: Array) -> int:
+    """How many steps are neither a few days nor about a month."""
+    waits = np.diff(np.sort(days)).astype(int)
+    return int((((waits > 8) & (waits < 26)) | (waits > 35)).sum())
+
+
 def _choose(valid: dict[str, Array], cells: Sequence[str], lines: Sequence[int]) -> str:
     """The order that makes a time series: the wrong one jumps from 12 January to the next year."""
     steady = [
@@ -138,6 +144,10 @@ def _choose(valid: dict[str, Array], cells: Sequence[str], lines: Sequence[int])
 
     least = min(_disorder(valid[order]) for order in steady)
     orders = [order for order in steady if _disorder(valid[order]) == least]
+    if "ymd" in orders and all(
+        _odd_waits(valid["ymd"]) < _odd_waits(valid[o]) for o in orders if o != "ymd"
+    ):
+        return "ymd"
     # Convention breaks two ties: a short year rarely comes first, nor a month before a dotted day.
     orders = [order for order in orders if order != "ymd"] or orders
     if len(orders) == 1 or all(re.match(r"\d+\. ?\d+\.", cell) for cell in cells):

@@ -20,7 +20,7 @@ _DECORATION = re.compile(
 _GROUPING = {".": ",", ",": "."}
 _GRAMMAR = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{2,3}})*[{group} ']\d{{3}}|\d+)"
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}([{group} '])(?:\d{{2,3}}\1)*\d{{3}}|\d+)"
         rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?",
         re.ASCII,
     )
@@ -124,6 +124,13 @@ def _mark(
         return as_decimal
     if hint:
         return hint
+    # A factor of 1,000 in every value of a slow, positive series leaves its returns as they are.
+    values = np.array([readings[i][as_decimal] for i in doubtful])
+    slow = (
+        len(values) >= 6 and values.min() > 0 and np.median(np.abs(np.diff(np.log(values)))) < 0.2
+    )
+    if slow and not plain:
+        return as_decimal
     raise ValueError(
         f"line {lines[first]}: {quote(cells[first])} may be {readings[first]['.']:g} or "
         f"{readings[first][',']:g}, and nothing else in the file says which; "
