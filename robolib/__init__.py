@@ -22,6 +22,10 @@ from robolib.analysis.simulation import Paths, simulate, terminal_wealth
 from robolib.analysis.strategy import strategy_value
 from robolib.analysis.windows import expected_talks
 from robolib.extensions.assets import MultiAssetMarket
+from robolib.extensions.beliefs import next_belief
+from robolib.extensions.crashes import CrashMarket
+from robolib.extensions.hidden import HiddenPolicy, solve_hidden
+from robolib.extensions.ignorance import price_of_ignorance
 from robolib.extensions.listener import Listener
 from robolib.extensions.listening import filtered_personalization, personalization_with
 from robolib.extensions.rebalancing import Frictions, best_band, rebalance
@@ -76,11 +80,13 @@ __all__ = [
     "Choice",
     "Client",
     "ClientFit",
+    "CrashMarket",
     "DriftWarning",
     "Empirical",
     "FitWarning",
     "Frictions",
     "Gaussian",
+    "HiddenPolicy",
     "Listener",
     "Market",
     "MarketFit",
@@ -116,15 +122,18 @@ __all__ = [
     "make_plan",
     "match_target",
     "nber_recessions",
+    "next_belief",
     "personalization",
     "personalization_approx",
     "personalization_with",
+    "price_of_ignorance",
     "read_returns",
     "rebalance",
     "return_distribution",
     "show_warnings",
     "simulate",
     "solve",
+    "solve_hidden",
     "solve_tree",
     "strategy_value",
     "terminal_wealth",

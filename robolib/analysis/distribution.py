@@ -104,8 +104,7 @@ class ReturnDistribution(Record):
         law = self._growth.market.law
         if self.sd == 0:
             raise ValueError(f"{name} is undefined, because the return is certain: sd is 0")
-        heavy = isinstance(law, StudentT) and law.degrees_of_freedom <= order
-        if heavy and self._growth.spread.any():
+        if order >= law.moments_below and self._growth.spread.any():
             raise ValueError(
                 f"{name} needs a law with more than {order} degrees_of_freedom, "
                 f"but the market's is {describe(law)}"
