@@ -22,7 +22,8 @@ _FEWEST_TRAINING, _FEWEST_TESTED, _MOST_FITS = 60, 24, 1200
 
 def _sharpe(excess: Array) -> Array:
     # A strategy that never left cash has no risk and no reward, which counts as 0.
-    return 12**0.5 * excess.mean(axis=0) / np.maximum(excess.std(axis=0), 1e-12)
+    spread = excess.std(axis=0)
+    return 12**0.5 * excess.mean(axis=0) / np.where(spread > 1e-12, spread, np.inf)
 
 
 def _growth(returns: Array) -> Array:
@@ -95,7 +96,8 @@ class Backtest(Record):
             )
         bootstrap = StationaryBootstrap(block, *data, seed=checks.generator(seed))
         low, high = bootstrap.conf_int(leads, 1000, method="percentile").reshape(2, 2, -1)
-        columns, formats = {"strategy": list(self.allocation)[1:]}, {}
+        columns: dict[str, ArrayLike] = {"strategy": list(self.allocation)[1:]}
+        formats: dict[str, str] = {}
         for row, (name, spec) in enumerate({"Sharpe": "+.2f", "growth": "+.1%"}.items()):
             lead = leads(*data).reshape(2, -1)[row]
             three = {name: lead, f"{name} low": low[row], f"{name} high": high[row]}

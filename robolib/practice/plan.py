@@ -100,15 +100,16 @@ def glide_path(horizon: int, now: float, end: float) -> Array:
     return np.linspace(now, end, checks.count("horizon", horizon, LONGEST_PLAN))
 
 
-def _investable(market: Market, premium: float | None, notes: list[str]) -> Market:
+def _investable(given: Market | MarketFit, premium: float | None, notes: list[str]) -> Market:
     """A market whose every premium is positive, since no other supports holding stock."""
+    market, pooled = (given.market, given.pooled()) if isinstance(given, MarketFit) else [given] * 2
     year, lowest = market.periods_per_year, int(market.premium.argmin())
     if premium is not None:
         common = checks.number("premium", premium, above=0)
         notes.append(f"Stock is assumed to beat cash by {year * common:.1%} a year, as was asked.")
     elif market.premium[lowest] > 0:
         return market
-    elif (common := market.stationary @ market.premium) > 0:
+    elif (common := pooled.stationary @ pooled.premium) > 0:
         notes.append(
             f"In regime {lowest} the premium of stock over cash is "
             f"{year * market.premium[lowest]:.1%} a year, and no risk aversion supports holding "
@@ -166,12 +167,13 @@ def make_plan(
         notes.append(f"A risk score of {risk_score:g} is read as {now:.0%} in stock.")
     target = glide_path(horizon, now, now if end is None else end)
     paths, seed = checks.count("paths", paths, 20_000), checks.integer("seed", seed)
+    if not isinstance(market, MarketFit):
+        checks.instance("market", market, Market)
+    assumed, steps = _investable(market, premium, notes), len(target)
     if isinstance(market, MarketFit):
         likeliest = (market.filtered.to_numpy()[-1] @ market.market.transition).argmax()
         market, regime = market.market, likeliest if regime is None else regime
-    checks.instance("market", market, Market)
     regime = checks.regime(0 if regime is None else regime, market.regimes)
-    assumed, steps = _investable(market, premium, notes), len(target)
 
     if client is None:
         chance = MILD.shock_probability * 12 / market.periods_per_year
@@ -182,7 +184,7 @@ def make_plan(
         interaction = best_interaction(assumed, client, steps, regime=regime)
     interaction = checks.integer("interaction", interaction, 1)
 
-    # Bounds and bias together multiply the solver's work a hundredfold.
+    # Bounds and bias together make a solve many times slower, for a small effect.
     unbiased, by_regime = replace(client, bias=0), np.outer(target, np.ones(market.regimes))
     matched = match_target(
         assumed, unbiased, by_regime, steps, interaction=interaction, bounds=LONG_ONLY
