@@ -9,9 +9,10 @@ dependencies:
   - ipykernel>=6.29.5
   - ipython>=8.26
   - ipywidgets>=8.1.5
+  - jinja2>=3.1
   - jupyterlab>=4.2.5
   - jupytext>=1.17.3
-  - matplotlib-base>=3.9.2
+  - matplotlib-base>=3.10.7
   - nbformat>=5.10.4
   - numpy>=2.0
   - openpyxl>=3.1.5

@@ -87,6 +87,8 @@ def test_chapter_has_a_widget_and_every_exercise_a_solution(source):
     solutions = [cells[index] for span in solution_spans(cells) for index in span]
     assert any("robolib" in output.get("metadata", {}) for output in outputs(cells))
     assert not any("robolib" in output.get("metadata", {}) for output in outputs(solutions))
+    # Text in the heading's own cell would show while the solution is folded.
+    assert all("\n" not in cells[span.start].source for span in solution_spans(cells))
     exercises = [title for _, title in headings(source) if re.match(r"Exercise \d", title)]
     assert len(solution_spans(cells)) == len(exercises) >= (0 if source.name < "01" else 3)
     starters, checks = ([c for c in cells if tagged(c, tag)] for tag in ("starter", "check"))

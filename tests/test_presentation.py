@@ -54,6 +54,7 @@ def test_one_output_holds_the_widget_and_its_still(shown):
     (output,) = shown
     assert {"image/png", WIDGET_VIEW} <= output.keys()
     assert output["text/plain"] == "A line. (Level: 5)"
+    assert build(lambda ax, x: None, x=Slider("X", 1, 9, 1, unit="m")).settings() == "X: 1 m"
 
 
 @pytest.mark.parametrize(
@@ -141,7 +142,7 @@ def test_an_upload_is_a_path_for_the_length_of_one_drawing():
 
 def test_kept_margins_give_the_picture_that_fresh_ones_would():
     def draw(ax, level):
-        ax.set(ylim=(0, 10.0 ** (level // 2)), title=f"Level {level}")
+        ax.set(ylim=(0, {5: 95, 4: 90, 10: 160}[level]), title=f"Level {level}")
 
     moved = build(draw)
     for level in (4, 10):

@@ -120,7 +120,12 @@ def open_chapter(browser: Browser, server: Server, name: str) -> Iterator[Page]:
     page.set_default_timeout(PATIENCE)
     try:
         page.goto(f"{server.url}lab/workspaces/{uuid.uuid4().hex}/tree/{name}?token={server.token}")
-        page.wait_for_function(f"{_PANEL}?.sessionContext?.session?.kernel?.status === 'idle'")
+        kernel = f"{_PANEL}?.sessionContext?.session?.kernel"
+        connected = f"{kernel}?.connectionStatus === 'connected'"
+        page.wait_for_function(f"{connected} || !!document.querySelector('.jp-Dialog')")
+        if not page.evaluate(connected):
+            raise RuntimeError(f"{name} did not open: {errors(page)}")
+        page.evaluate(f"async () => {{ await {_PANEL}.sessionContext.ready }}")
         page.wait_for_function(
             f"document.querySelectorAll('.jp-Notebook .jp-Cell').length"
             f" === {_PANEL}.content.widgets.length"

@@ -52,6 +52,14 @@ def read(source: Path) -> NotebookNode:
     return notebook
 
 
+def separate_solution_headings(source: Path) -> None:
+    """Two blank lines end a cell. JupyterLab folds only the cells that follow a heading's own."""
+    text = source.read_text(encoding="utf-8")
+    spaced = re.sub(r"^(#+ Solution)\n\n?(?!\n|```python)", r"\1\n\n\n", text, flags=re.MULTILINE)
+    if spaced != text:
+        source.write_text(spaced, encoding="utf-8", newline="\n")
+
+
 def exercise_probes(cells: list[NotebookNode]) -> dict[int, str]:
     """Code that tests each exercise's check, by the index of the cell after which it runs."""
     probes, start = {}, 0
@@ -115,6 +123,7 @@ def write_dump(notebook: NotebookNode, folder: Path) -> None:
 
 def rebuild(source: Path, dump: Path | None = None) -> list[str]:
     """Write the notebook that pairs with `source`, and return the faults found."""
+    separate_solution_headings(source)
     notebook = read(source)
     if dump:
         dump = dump.resolve() / source.stem

@@ -27,10 +27,7 @@ def prepare(app: Sphinx, name: str, source: list[str]) -> None:
     notebook = nbformat.reads(source[0], 4)
     cells = notebook.cells
     for span in reversed(solution_spans(cells)):
-        rest = cells[span.start].source.partition("\n")[2]
-        cells[
-            span.start
-        ].source = f'<details class="solution"><summary>Solution</summary>\n\n{rest}'
+        cells[span.start].source = '<details class="solution"><summary>Solution</summary>'
         cells.insert(span.stop, new_markdown_cell("</details>"))
     notebook.cells = [cell for cell in cells if "check" not in cell.metadata.get("tags", [])]
 

@@ -10,7 +10,7 @@ from importlib.metadata import version
 _COMMANDS = {
     "book": "open the book in JupyterLab",
     "fit": "fit a market with regimes to a file of prices or returns",
-    "plan": "work out a client's allocations and the wealth that they lead to",
+    "plan": "write a client's plan as one HTML page",
 }
 
 

@@ -36,6 +36,10 @@ class Control(ABC):
         """The argument that the drawing function receives."""
         return widget.value
 
+    def describe(self, widget: Any) -> str:
+        """The present value, in words."""
+        return str(widget.value)
+
 
 @dataclass(frozen=True)
 class Slider(Control):
@@ -83,8 +87,14 @@ class Slider(Control):
         return sorted({round(stop) if whole else float(stop) for stop in stops})
 
     def build(self) -> Any:
-        options = [(f"{stop:{self.format}} {self.unit}".strip(), stop) for stop in self.stops()]
+        options = [(self._readout(stop), stop) for stop in self.stops()]
         return widgets.SelectionSlider(options=options, value=self.value)
+
+    def describe(self, widget: Any) -> str:
+        return self._readout(widget.value)
+
+    def _readout(self, value: float) -> str:
+        return f"{value:{self.format}} {self.unit}".strip()
 
 
 def _round_step(rough: float) -> float:
@@ -142,6 +152,9 @@ class Upload(Control):
 
     def build(self) -> Any:
         return widgets.FileUpload(accept=self.accept, description="Choose a file")
+
+    def describe(self, widget: Any) -> str:
+        return widget.value[-1]["name"] if widget.value else "no file"
 
     def read(self, widget: Any, cleanup: ExitStack) -> Path | None:
         if not widget.value:

@@ -18,11 +18,15 @@ from robolib.presentation.margins import Margins
 from robolib.presentation.notebooks import WIDGET_VIEW
 from robolib.presentation.snapshot import snapshot
 
-# The browser holds the sign back for a moment, so that a quick redraw does not flicker.
-_WORKING = (
-    "<style>@keyframes robolib-wait {from, to {opacity: 0}}</style>"
-    '<em role="status" style="animation: robolib-wait 0.25s">Working…</em>'
-)
+# The browser holds the sign back for a moment, so that a quick redraw does not flicker. The
+# readout's width is fixed, or the track would change length under the reader's hand.
+_STYLE = """<style>
+@keyframes robolib-wait {from, to {opacity: 0}}
+.robolib-status em {animation: robolib-wait 0.25s}
+.robolib-explorer .widget-readout {flex: 0 0 9em; text-align: left}
+.robolib-explorer .robolib-view .widget-html-content {line-height: 1.4; min-width: 0}
+</style>"""
+_WORKING = '<em role="status">Working…</em>'
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,8 @@ class Frame:
         if hasattr(self.caption, "_repr_html_"):
             parts.append(f'<div class="jp-RenderedHTMLCommon">{self.caption._repr_html_()}</div>')
         elif self.caption is not None:
-            parts.append(f'<p style="white-space: pre-wrap">{escape(self.caption)}</p>')
+            tag = "pre" if "   " in self.caption else "p"  # runs of spaces line up columns
+            parts.append(f'<{tag} style="white-space: pre-wrap">{escape(self.caption)}</{tag}>')
         notes = dict.fromkeys(map(str, self.warned))
         return "".join(parts + [f"<p><b>Warning:</b> {escape(note)}</p>" for note in notes])
 
@@ -73,7 +78,10 @@ class Explorer(widgets.VBox):
         self.status = widgets.HTML(layout={"height": "1.8em", "margin": "0 2px"})
         self.view = widgets.HTML()
         rows = [_labelled(self.controls[name].label, box) for name, box in self.inputs.items()]
-        super().__init__([*rows, self.status, self.view], layout={"max_width": f"{WIDTH + 4}px"})
+        style = widgets.HTML(_STYLE, layout={"display": "none"})
+        super().__init__(
+            [*rows, self.status, self.view, style], layout={"max_width": f"{WIDTH + 4}px"}
+        )
         self.add_class("robolib-explorer")
         self.status.add_class("robolib-status")
         self.view.add_class("robolib-view")
@@ -90,9 +98,7 @@ class Explorer(widgets.VBox):
         self.status.value = _WORKING
         try:
             self.frame = self._frame()
-            self.view.value = (
-                f'<div style="line-height: 1.4">{self.frame.html(self.panels.alt)}</div>'
-            )
+            self.view.value = self.frame.html(self.panels.alt)
         finally:
             self.status.value = ""
 
@@ -116,8 +122,8 @@ class Explorer(widgets.VBox):
     def settings(self) -> str:
         """The controls' present values, in words."""
         return "; ".join(
-            f"{self.controls[name].label}: {getattr(box, 'label', 'no file')}"
-            for name, box in self.inputs.items()
+            f"{control.label}: {control.describe(self.inputs[name])}"
+            for name, control in self.controls.items()
         )
 
 

@@ -3,8 +3,10 @@
 import re
 from typing import Any
 
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from PIL import Image
 
 from robolib.presentation.figures import render
@@ -41,22 +43,33 @@ class Margins:
 def _room(sheet: Figure) -> str:
     """What decides a figure's margins: the width of its tick labels and the shape of its text."""
     texts = [*sheet.texts, *(text for legend in sheet.legends for text in legend.texts)]
-    room: list[Any] = [re.sub(r"\d", "0", text.get_text()) for text in texts]
+    room: list[Any] = [_shape(text) for text in texts]
     for panel in sheet.axes:
-        widths = [
-            [len(t.get_text()) for t in a.get_ticklabels()] for a in (panel.xaxis, panel.yaxis)
-        ]
-        titles = [
-            panel.get_title("left"),
-            panel.get_title(),
-            panel.get_xlabel(),
-            panel.get_ylabel(),
-        ]
+        titles = [panel.get_title("left"), panel.get_xlabel(), panel.get_ylabel()]
+        upright = _tick_labels(panel.yaxis)
+        widest = max(map(len, upright), default=0)
         legend = panel.get_legend()
         room += [
-            widths[0][-1:],
-            max(widths[1], default=0),
+            _tick_labels(panel.xaxis)[-1:],
+            sorted({label for label in upright if len(label) == widest}),
             [len(title.splitlines()) for title in titles],
-            legend and [len(text.get_text()) for text in legend.texts],
+            legend and [_shape(text) for text in legend.texts],
         ]
     return repr(room)
+
+
+def _tick_labels(axis: Axis) -> list[str]:
+    """The shapes of the labels in view."""
+    low, high = sorted(axis.get_view_interval())
+    slack = 1e-9 * (high - low)
+    along = int(axis is axis.axes.yaxis)
+    return [
+        _shape(label)
+        for label in axis.get_ticklabels(which="both")
+        if label.get_text() and low - slack <= label.get_position()[along] <= high + slack
+    ]
+
+
+def _shape(text: Text) -> str:
+    """Digits are equally wide, so they count as one."""
+    return re.sub(r"\d", "0", text.get_text())
