@@ -209,6 +209,7 @@ def test_fat_tails_need_an_exact_correction():
         (lambda: Listener(bias_sd=-1), "bias_sd must be at least 0"),
         (lambda: Listener().hear([3, 0], [0, 0], 1), "reports must be above 0"),
         (lambda: Listener().hear([3, 4], [0], 1), "must share a shape"),
+        (lambda: Listener(bias_sd=5).hear([3], [8], 1), "surprises are decimals"),
         (lambda: Listener().hear([], [], 1), "must share a shape"),
         (lambda: filtered_personalization(FLAT, CLIENT, 9, 1, CLIENT, seed=0), "a Listener"),
         (

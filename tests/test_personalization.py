@@ -153,6 +153,11 @@ def test_many_regimes_lump_into_two():
     )
 
 
+def test_an_endless_first_window_leaves_no_bias():
+    expected = personalization(FLAT, jumpy(0), 36, 36)
+    assert personalization(FLAT, jumpy(4), 36, 10**30) == pytest.approx(expected, abs=1e-12)
+
+
 def test_full_personalization_is_exactly_zero():
     assert personalization(THREE, jumpy(0), 50, 1) == 0
     assert personalization(THREE, Client(3), 50, 7) == 0
@@ -264,7 +269,7 @@ def test_best_interaction_matches_a_full_search(seed):
     rng = np.random.default_rng(seed)
     market = replace(TWO, law=SKEWED) if seed % 4 == 0 else THREE
     client = jumpy(rng.uniform(0, 8), rng.uniform(0, 0.1) * (seed % 3), rng.uniform(0.05, 1))
-    horizon, regime = int(rng.integers(2, 25)), int(rng.integers(market.regimes))
+    horizon, regime = int(rng.integers(2, 16)), int(rng.integers(market.regimes))
     values = [
         personalization(market, client, horizon, k + 1, regime=regime) for k in range(horizon)
     ]

@@ -24,6 +24,7 @@ _T = np.arange(0, 38, 0.125)
 _Z = (1 + 1j * np.sinh(_T)) / 2
 _WEIGHTS = np.where(_T > 0, 2, 1) * 0.125 / (np.pi * np.cosh(_T))
 
+_MOST_CHANCES = 10**7
 _LARGEST_SD = 30
 _LARGEST_SD_ON_LATTICE = 3
 
@@ -32,6 +33,11 @@ def shock_counts(client: Client, steps: int) -> Array:
     """The chance of j shocks in k steps, by k < `steps` and by every j that matters."""
     p = client.shock_probability if client.has_shocks else 0
     most = min(steps - 1, int(steps * p + 10 * np.sqrt(steps * p) + 20)) if p else 0
+    if steps * most > _MOST_CHANCES:
+        raise ValueError(
+            f"a window of {steps:,} steps at shock_probability {p:g} needs {steps * most:,} "
+            f"binomial chances, above the limit of {_MOST_CHANCES:,}: use a shorter interaction"
+        )
     chances = np.zeros((steps, most + 1))
     chances[0, 0] = 1
     for k in range(1, steps):
@@ -81,7 +87,7 @@ class Mismatch:
         return self.bias == 0 or isinstance(self.market.law, Gaussian)
 
     def _require_sd_below(self, limit: float, length: int) -> None:
-        sd = abs(self.bias) * self.market.volatility.max() / np.sqrt(length)
+        sd = abs(self.bias) * self.market.volatility.max() / length**0.5
         if sd > limit:
             raise ValueError(
                 f"bias must keep the standard deviation of the log bias factor within the limit "
@@ -125,7 +131,7 @@ class Mismatch:
         volatility, law, steps = self.market.volatility[self.regime], self.market.law, length
         if self._is_gaussian:
             # One step of the same average surprise stands for them all.
-            volatility, steps = volatility / np.sqrt(length), 1
+            volatility, steps = volatility / length**0.5, 1
         still = Market(0, 0, volatility, law=law)
         return windows.running(still, Triggered(steps), steps, valued=self.bias != 0)
 

@@ -169,7 +169,7 @@ def expected_talks(
 ) -> float:
     """The mean number of talks at steps 0 to horizon − 1, counting the first.
 
-    It is ⌈T/φ⌉ for a fixed period, and good to 1e-4 of its value under a trigger.
+    It is ⌈T/φ⌉ for a fixed period, and good to about 1e-4 of its value under a trigger.
 
     >>> from robolib import Market, Triggered, expected_talks
     >>> flat = Market.from_annual(0, 0.10, 0.20)

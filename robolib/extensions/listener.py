@@ -138,7 +138,13 @@ class Listener(Record):
                     stories = _joined(recent, oldest.merged())
             _, mean, covariance = stories.merged()
             bias_sd = np.sqrt(np.maximum(covariance[1, 1, 0], 0))
-            rows.append([np.exp(stories.best_guess()), mean[1, 0], bias_sd])
+            guess = stories.best_guess()
+            if np.abs(guess).max() > 700:
+                raise ValueError(
+                    f"bias, bias_sd and surprises must keep log γ within the limit of 700, but "
+                    f"take it to {np.abs(guess).max():.4g} at talk {talk} (surprises are decimals)"
+                )
+            rows.append([np.exp(guess), mean[1, 0], bias_sd])
         return np.array(rows)
 
     def _update(
