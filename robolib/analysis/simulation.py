@@ -12,7 +12,9 @@ from robolib.model.checks import Array
 from robolib.model.records import Record, Table
 from robolib.solver.backward import factor
 from robolib.solver.equilibrium import Equilibrium
-from robolib.solver.lookup import Exact, Lookup, OnDemand, blocks
+from robolib.solver.lookup import Window, blocks
+from robolib.solver.opener import Opener
+from robolib.solver.questions import allocation_question
 from robolib.solver.policy import Policy
 
 MAX_KEPT = 60_000_000
@@ -66,20 +68,21 @@ class _Advisor:
 
     def __init__(self, equilibrium: Equilibrium) -> None:
         self.equilibrium, self.problem = equilibrium, equilibrium.problem
-        self.windows: dict[int, tuple[Exact | OnDemand, Array]] = {}
-        self.lookup: Lookup | None = None
+        self.windows: dict[int, tuple[Window, Array]] = {}
+        self.question = allocation_question(self.problem)
+        self.opener: Opener | None = None
 
-    def _open(self, step: int, u: Array, c: Array) -> Exact | OnDemand:
+    def _open(self, step: int, u: Array, c: Array) -> Window:
         problem, tolerance = self.problem, max(self.equilibrium.tolerance, 4e-4)
         solution = self.equilibrium.reaching(u.min(), u.max(), 0, tolerance)
-        if self.lookup is None or self.lookup.solution is not solution:
-            accuracy, width = (4e-4, 2) if problem.is_boxed else (1e-4, 4)
-            self.lookup = Lookup(solution, accuracy, width, answers=1)
+        if self.opener is None or self.opener.solution is not solution:
+            accuracy, width = (9e-4, 2) if problem.is_boxed else (1e-4, 4)
+            self.opener = Opener(solution, self.question, accuracy, width)
         reach = {
-            elapsed: min(5 * solution.grid.volatility * elapsed**0.5, problem.threshold or np.inf)
+            elapsed: min(4.2 * solution.grid.volatility * elapsed**0.5, problem.threshold or np.inf)
             for elapsed in range(min(problem.wait, problem.steps - step))
         }
-        return self.lookup.open(step, u, c, reach)
+        return self.opener.open(step, u, c, reach, range(problem.market.regimes))
 
     def allocation(self, step: int, scene: Scene, risk_aversion: Array) -> Array:
         problem = self.problem
@@ -101,10 +104,10 @@ class _Advisor:
                 inside = part if places is None else places[part]
                 paths = part if places is None else members[inside]
                 regime = scene.regime[paths]
-                outlook = window.outlook(step - start, inside, regime, scene.surprise[paths])
-                allocation[paths] = problem.respond(
-                    step, regime, outlook, risk_aversion[paths]
-                ).allocation
+                fields = window.fields(step - start, inside, regime, scene.surprise[paths])
+                (allocation[paths],) = self.question.answer(
+                    step, regime, fields, risk_aversion[paths]
+                )
         return allocation
 
 

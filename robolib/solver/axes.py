@@ -56,13 +56,23 @@ class Lattice(Axis):
     A kink in the table then spoils only its own neighbourhood.
     """
 
-    def __init__(self, nodes: Array, position: Callable[[Array], Array], width: int) -> None:
+    def __init__(
+        self, nodes: Array, position: Callable[[Array], Array], width: int, first: int = 0
+    ) -> None:
         super().__init__(nodes)
-        self.position = position
-        self.width = width
+        self.position, self.width, self.first = position, width, first
+        self._parts: dict[int, Lattice] = {}
+
+    def within(self, half_width: float) -> "Lattice":
+        """The middle of a symmetric lattice: enough nodes to be read out to ±`half_width`."""
+        cut = max(int(np.sum(self.nodes < -half_width)) - self.width // 2 + 1, 0)
+        if cut not in self._parts:
+            nodes = self.nodes[cut : self.size - cut]
+            self._parts[cut] = Lattice(nodes, self.position, self.width, self.first + cut)
+        return self._parts[cut]
 
     def stencil(self, x: Array) -> tuple[Array, Array]:
-        place = np.clip(self.position(x), 0, self.size - 1)
+        place = np.clip(self.position(x) - self.first, 0, self.size - 1)
         first = place.astype(int) - (self.width // 2 - 1)
         offsets = np.arange(self.width)
         index = np.clip(first + offsets[:, None], 0, self.size - 1)
@@ -100,10 +110,11 @@ class Uniform(Axis):
     def locate(self, x: Array) -> tuple[Array, Array]:
         """The first node that each point reads, and the weights, of shape (width, points)."""
         place = (x - self.nodes[0]) * ((self.size - 1) / (self.nodes[-1] - self.nodes[0]))
-        first = np.clip(place.astype(np.int32) - (self.width // 2 - 1), 0, self.size - self.width)
+        first = np.maximum(place - (self.width // 2 - 1), 0)
+        first = np.minimum(first, self.size - self.width, out=first).astype(np.int32)
         place -= first
         if self.width == 2:
-            return first, np.stack([1 - place, place])
+            return first, np.array([1 - place, place])
         return first, lagrange(np.arange(float(self.width)), place)
 
     def stencil(self, x: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from robolib.model.checks import Array
+from robolib.solver.axes import Axis
 from robolib.solver.expectation import Expectation
 from robolib.solver.grid import Grid
 from robolib.solver.one_period import Outlook
@@ -87,11 +88,15 @@ class Solution:
         return self._reported[step, length][:, :, :, None]
 
     def window(
-        self, start: int, read: Callable[[Array], Array], factors: Array
+        self,
+        start: int,
+        axis_at: Callable[[int], Axis],
+        read: Callable[[Array], Array],
+        factors: Array,
     ) -> Iterator[tuple[int, Outlook]]:
         """Solve the window that opens at `start` again, for states that need not be nodes.
 
-        `read` comes from the lattice's `reader` for their u, and `factors` has axes (c, u).
+        `axis_at` gives the axis for s by elapsed time, `read` comes from the lattice's `reader` for their u, and `factors` has axes (c, u).
         Yields each elapsed time, last first, with its outlook by (regime, s, c, u).
         """
         problem, silent = self.problem, None
@@ -100,7 +105,7 @@ class Solution:
             reported = self.reported(step + 1, elapsed + 1)
             if reported is not None:
                 reported = read(reported[:, :, :, 0])[:, :, :, None]
-            outlook = Outlook(*self.expectation(step, elapsed, self.grid.asking, silent, reported))
+            outlook = Outlook(*self.expectation(step, elapsed, axis_at, silent, reported))
             yield elapsed, outlook
             if elapsed:
                 silent = np.array(problem.step_back(step, elapsed, outlook, factors)[1:])

@@ -1,6 +1,7 @@
 """A solved problem that checks the states it is asked about, and widens its grid to reach them."""
 
-from collections.abc import Callable, Sequence
+import math
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from robolib.model import checks
 from robolib.model.checks import Array
 from robolib.solver.backward import Solution, factor
 from robolib.solver.grid import Zone
-from robolib.solver.lookup import Exact, Lookup, OnDemand, blocks
+from robolib.solver.lookup import Columns, Window, blocks
+from robolib.solver.opener import FEW, Opener
+from robolib.solver.questions import Question
 from robolib.solver.problem import Problem
 from robolib.solver.refine import verified
 
@@ -42,7 +45,7 @@ class Equilibrium:
         self.problem, self.tolerance = problem, tolerance or default_tolerance(problem)
         self.base = self.widest = verified(problem, self.tolerance, Zone())
         self.has_warned = False
-        self._recent: tuple[tuple[object, ...], Exact | OnDemand] | None = None
+        self._recent: tuple[tuple[object, ...], Window] | None = None
 
     def state(
         self,
@@ -73,9 +76,10 @@ class Equilibrium:
             raise ValueError(
                 f"the keywords must broadcast together, but have shapes {shapes}"
             ) from None
-        if (size := np.prod(shape, dtype=float)) > MAX_STATES:
+        limit = MAX_STATES // math.prod(problem.allocation_shape)
+        if (size := math.prod(shape)) > limit:
             raise ValueError(
-                f"the keywords broadcast to {size:,.0f} states, above the limit of {MAX_STATES:,}"
+                f"the keywords broadcast to {size:,} states, above the limit of {limit:,}"
             )
         gamma, bias, s, waited = (
             np.broadcast_to(values, shape).ravel() for values in given.values()
@@ -134,54 +138,48 @@ class Equilibrium:
             ) from None
         return self.widest.solution
 
-    def read(
-        self, state: State, answer: Callable[..., Sequence[Array]], moments: bool
-    ) -> list[Array]:
-        """`answer(step, regime, outlook, γ)` at each state, in the shape that they came in."""
+    def read(self, state: State, question: Question) -> list[Array]:
+        """The question's answers at each state, in the shape that the states came in."""
         step, regime, u, c, s, elapsed, shape = state
         if not len(u):
             own = self.state(step, regime, None, 1, 0, None)
-            return [np.empty(shape + one.shape) for one in self.read(own, answer, moments)]
+            return [np.empty(shape + one.shape) for one in self.read(own, question)]
         solution = self.reaching(u.min(), u.max(), np.abs(s).max(), self.tolerance)
         results: list[Array] = []
         for waited in np.flatnonzero(np.bincount(elapsed)).tolist():
             members = np.flatnonzero(elapsed == waited)
+            crowd = Window(solution, question, step - waited, u[members], c[members])
             with np.errstate(all="ignore"):
-                window = self._window(
-                    solution, step, waited, u[members], c[members], s[members], moments
-                )
+                window = self._open(crowd, regime, waited, float(np.abs(s[members]).max()))
                 for part in blocks(len(members)):
                     rows = members[part]
                     regimes = np.full(len(rows), regime)
-                    outlook = window.outlook(waited, part, regimes, s[rows])
+                    fields = window.fields(waited, part, regimes, s[rows])
                     gamma = self.problem.baseline[step, regime] * factor(u[rows], c[rows])
-                    answers = answer(step, regimes, outlook, gamma)
+                    answers = question.answer(step, regimes, fields, gamma)
                     results = results or [np.empty((len(u), *new.shape[1:])) for new in answers]
                     for values, new in zip(results, answers, strict=True):
                         values[rows] = new
         if not all(np.isfinite(values).all() for values in results):
             raise ValueError(
-                f"the moments of growth overflow a float at step {step} for this risk_aversion and bias_factor"
+                f"the moments of growth overflow a float at step {step} for this risk_aversion "
+                "and bias_factor"
             )
         return [values.reshape(shape + values.shape[1:]) for values in results]
 
-    def _window(
-        self,
-        solution: Solution,
-        step: int,
-        elapsed: int,
-        u: Array,
-        c: Array,
-        s: Array,
-        moments: bool,
-    ) -> Exact | OnDemand:
-        start = step - elapsed
-        if len(u) * self.problem.wait > 20_000 or len(u) > 256:
-            lookup = Lookup(solution, self.tolerance / 3, 4, 3 if moments else 1)
-            return lookup.open(start, u, c, {elapsed: float(np.abs(s).max())})
-        # A loop over steps or regimes asks for the same few states many times over.
+    def _open(self, crowd: Window, regime: int, elapsed: int, surprise: float) -> Window:
+        solution, start, u, c = crowd.solution, crowd.start, crowd.u, crowd.c
+        if len(u) > FEW or len(u) * self.problem.wait > 10_000:
+            opener = Opener(solution, crowd.question, 0.7 * self.tolerance, width=4)
+            return opener.open(start, u, c, {elapsed: surprise}, range(regime, regime + 1))
+        # A loop over steps or regimes asks about the same few states many times over.
         key, recent = (solution, start, u.tobytes(), c.tobytes()), self._recent
         if recent is None or recent[0] != key:
             every = range(min(self.problem.wait, self.problem.steps - start))
-            recent = self._recent = key, Exact(solution, start, u, c, every)
-        return recent[1]
+            recent = self._recent = key, Columns(crowd, every)
+        window = copy(recent[1])
+        window.question = crowd.question
+        return window
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_recent": None}

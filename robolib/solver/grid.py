@@ -12,7 +12,7 @@ from scipy import special
 
 from robolib.model.checks import Array
 from robolib.model.laws import Gaussian
-from robolib.solver.axes import POINT, Axis, chebyshev, widening
+from robolib.solver.axes import POINT, Axis, Lattice, chebyshev, widening
 from robolib.solver.problem import Problem
 from robolib.solver.shocks import ShockLattice, travel
 
@@ -29,11 +29,11 @@ class Zone(NamedTuple):
 
 
 class Kinks(NamedTuple):
-    """The range of u in which bounds put kinks in log b, and the largest jump in its slope."""
+    """The jumps that bounds put in the slope of log b, by window and `u`, and the largest one."""
 
-    low: float
-    high: float
-    jump: float
+    u: Array
+    jumps: Array
+    largest: float
 
 
 class Levels(NamedTuple):
@@ -59,7 +59,12 @@ class Grid:
     """
 
     def __init__(
-        self, problem: Problem, tolerance: float, zone: Zone, levels: Levels, kinks: Kinks | None
+        self,
+        problem: Problem,
+        tolerance: float,
+        zone: Zone,
+        levels: Levels,
+        kinks: Kinks | None = None,
     ) -> None:
         self.problem, self.tolerance, self.zone = problem, tolerance, zone
         self.levels, self.kinks = levels, kinks
@@ -74,8 +79,9 @@ class Grid:
         if problem.has_bias:
             shortest_window = problem.wait if problem.is_periodic else 1
             widest = (problem.wait / shortest_window) ** 0.5
-            self.report = self._around_zero(self.deviation / problem.wait, widest)
-        self.surprise = self._surprise_axis()
+            self.report = self._around_zero(self.deviation / problem.wait, widest, levels.bias)
+        self.surprise = self._surprise_axis(levels.bias)
+        self._lighter = {0: self.surprise}
         self._averaging: dict[int, Axis] = {}
 
     def _span(self) -> tuple[float, float]:
@@ -98,11 +104,13 @@ class Grid:
         bands = [(low - 1.5, high + 1.5, smooth, 1.0)]
         if self.kinks is not None:
             # A kink is as sharp in u as the bias of one step's return leaves it.
-            ease = self.tolerance / self.kinks.jump
+            ease = self.tolerance / self.kinks.largest
             blur = min(self.bias_deviation / problem.wait**0.5, 0.1)
             spacing = max(2.8 * ease, 3.2 * blur * ease**0.27) / finer
-            margin = 0.4 + 4 * self.bias_deviation
-            bands.append((self.kinks.low - margin, self.kinks.high + margin, spacing, 0.25))
+            margin = 0.3 + 4 * self.bias_deviation
+            sharpest = self.kinks.jumps.max(axis=0)
+            u = self.kinks.u[sharpest > min(6 * self.tolerance, sharpest.max() / 3)]
+            bands.append((u[0] - margin, u[-1] + margin, spacing, 0.25))
         width = 8 if problem.has_bounds else 20
         if not problem.has_shocks:
             return ShockLattice(None, problem.orders, (low, high), bands, smooth, width)
@@ -121,9 +129,9 @@ class Grid:
             sizes = sizes[np.cumsum(chances[order] * sizes) > self.tolerance / 20]
         return gaussian + min(sizes[0] / problem.wait**0.5, 300) * 1.2**self.levels.bias
 
-    def _around_zero(self, deviation: float, widest: float) -> Axis:
+    def _around_zero(self, deviation: float, widest: float, level: int) -> Axis:
         """An axis for a surprise whose deviation is from 1 to `widest` times `deviation`."""
-        problem, level, spread = self.problem, self.levels.bias, self.bias_deviation * widest
+        problem, spread = self.problem, self.bias_deviation * widest
         if self.is_gaussian and not problem.has_bounds and problem.threshold is None:
             half_width = self.zone.deviations + 1.5 + 0.2 * level
             needed = (5.7 + 25 * spread + 100 * spread**2) * (self.digits / 6) ** 0.8
@@ -134,20 +142,20 @@ class Grid:
         spacing, width = min(0.7, 0.55 / self.digits / max(spread, 1e-9)), 12
         if self.kinks is not None and problem.has_bias:
             # What a kink does to the hedge, if it falls between two nodes.
-            harm = self.kinks.jump * problem.client.bias / problem.wait**0.5
+            harm = self.kinks.largest * problem.client.bias / problem.wait**0.5
             spacing, width = min(spacing, 7 * (self.tolerance / harm) ** 0.5), 6
         half_width = self._reach() * deviation * widest
         core = (10 if self.is_gaussian and widest == 1 else 5) * deviation
         return widening(spacing / RATIO**level * deviation, core, half_width, width)
 
-    def _surprise_axis(self) -> Axis:
+    def _surprise_axis(self, bias_level: int) -> Axis:
         threshold, level = self.problem.threshold, self.levels.surprise
         if threshold is not None and threshold < self._reach() * self.deviation:
             steps_across = threshold / self.problem.market.volatility.min()
             half = (2 + 1.1 * steps_across) * self.digits / 3 * RATIO**level
             return chebyshev(2 * max(int(half), 3 + level) + 1, threshold)
         if threshold is not None or self.problem.has_bias:
-            return self._around_zero(self.deviation, 1)
+            return self._around_zero(self.deviation, 1, bias_level)
         return POINT
 
     def averaging(self, elapsed: int) -> Axis:
@@ -168,6 +176,23 @@ class Grid:
     def asking(self, elapsed: int) -> Axis:
         """The axis for s that a caller's question is answered on."""
         return self.surprise if elapsed else POINT
+
+    def surprise_within(self, half_width: float, lighter: int) -> Axis:
+        """An axis for s that may stop at `half_width`, and is `lighter` by that many levels."""
+        if lighter not in self._lighter:
+            self._lighter[lighter] = self._surprise_axis(self.levels.bias - lighter)
+        axis = self._lighter[lighter]
+        return axis.within(half_width) if isinstance(axis, Lattice) and self.is_gaussian else axis
+
+    def kink_bands(self, start: int, ratio: float) -> list[tuple[float, float]]:
+        """Ranges of u that hold a window's kinks, down to 1/`ratio` of its sharpest."""
+        if self.kinks is None:
+            return []
+        jumps = self.kinks.jumps[start // self.problem.wait]
+        u = self.kinks.u[jumps > max(jumps.max() / ratio, self.tolerance)]
+        margin = 0.1 + 3 * self.bias_deviation
+        groups = np.split(u, np.flatnonzero(np.diff(u) > 2 * margin + 0.2) + 1) if len(u) else []
+        return [(group[0] - margin, group[-1] + margin) for group in groups]
 
     def stored(self) -> int:
         """How many states the solution keeps."""

@@ -19,16 +19,15 @@ def find_kinks(problem: Problem, tolerance: float, zone: Zone) -> Kinks | None:
     pilot.schedule = replace(problem.schedule, threshold=None, on_regime_change=False)
     solution = Solution(Grid(pilot, 1e-4, zone, Levels(shocks=1), None))
     u = solution.grid.shocks.nodes
-    later = [table[1, :, 0] for step, table in solution.talks.items() if step]
-    if not later:
-        return None
+    tables = np.array([solution.talks[step][1, :, 0] for step in sorted(solution.talks)])
     # A sixth difference all but ignores a smooth curve, and is about 4 × jump × spacing at a kink.
-    rough = np.abs(np.diff(np.log(np.concatenate(later)), 6)).max(axis=0)
+    rough = np.abs(np.diff(np.log(tables), 6)).max(axis=1)
     u, jumps = u[3:-3], rough / (4 * np.gradient(u)[3:-3])
-    # Far from the zone a kink is only averaged over, which forgives a coarser lattice.
-    distance = np.maximum(np.maximum(zone.low - u, 3 * (u - zone.high)), 0)
-    jumps = jumps * np.exp(-distance)
-    found = u[jumps > min(6 * tolerance, jumps.max() / 3)]
+    # Outside the zone a kink is only averaged over, which forgives a coarser lattice.
+    distance = np.maximum(np.maximum(zone.low - u, u - zone.high), 0)
+    jumps = jumps * np.exp(-3 * distance)
+    if not jumps.max() > tolerance / 10:
+        return None
     # Over a long horizon many small kinks lie side by side, and the measure above adds them up.
     largest = min(jumps.max(), 15 * np.abs(problem.market.premium).max())
-    return Kinks(found[0], found[-1], largest) if largest > tolerance / 10 else None
+    return Kinks(u, jumps, max(largest, tolerance))

@@ -1,7 +1,6 @@
 """`solve`, and the policy that it returns."""
 
 import warnings
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from robolib.model.schedule import Triggered
 from robolib.solver.equilibrium import Equilibrium
 from robolib.solver.one_period import Outlook, criterion
 from robolib.solver.problem import pose
+from robolib.solver.questions import Question, allocation_question
 
 
 class ShortPositionWarning(UserWarning):
@@ -87,8 +87,7 @@ class Policy(Record):
     ) -> Any:
         """The fraction of wealth in the risky asset, π."""
         state = (step, regime, risk_aversion, bias_factor, surprise, elapsed)
-        respond = self._equilibrium.problem.respond
-        (allocation,) = self._read(state, lambda *at: respond(*at)[:1], moments=False)
+        (allocation,) = self._read(state, allocation_question(self._equilibrium.problem))
         _warn_if_short(self._equilibrium, int(step), int(regime), allocation)
         return allocation
 
@@ -104,7 +103,8 @@ class Policy(Record):
     ) -> Moments:
         """(a, b): the first two moments of growth from this step to the horizon."""
         state = (step, regime, risk_aversion, bias_factor, surprise, elapsed)
-        return Moments(*self._read(state, lambda *at: self._equilibrium.problem.respond(*at)[1:]))
+        respond = self._equilibrium.problem.respond
+        return Moments(*self._read(state, Question(lambda *at: respond(*at)[1:])))
 
     def value(
         self,
@@ -122,7 +122,8 @@ class Policy(Record):
             _, a, b = self._equilibrium.problem.respond(step, regime, outlook, gamma)
             return [criterion(a, b, gamma)]
 
-        return self._read((step, regime, risk_aversion, bias_factor, surprise, elapsed), value)[0]
+        state = (step, regime, risk_aversion, bias_factor, surprise, elapsed)
+        return self._read(state, Question(value))[0]
 
     def decomposition(
         self,
@@ -137,12 +138,10 @@ class Policy(Record):
         """The myopic and the hedging term of Proposition 4.1, before this step's bounds."""
         state = (step, regime, risk_aversion, bias_factor, surprise, elapsed)
         demands = self._equilibrium.problem.demands
-        return Decomposition(*self._read(state, lambda _, *at: demands(*at)))
+        return Decomposition(*self._read(state, Question(lambda _, *at: demands(*at))))
 
-    def _read(
-        self, state: tuple[Any, ...], answer: Callable[..., Sequence[Array]], moments: bool = True
-    ) -> list[Any]:
-        results = self._equilibrium.read(self._equilibrium.state(*state), answer, moments)
+    def _read(self, state: tuple[Any, ...], question: Question) -> list[Any]:
+        results = self._equilibrium.read(self._equilibrium.state(*state), question)
         return [values if values.ndim else float(values) for values in results]
 
 

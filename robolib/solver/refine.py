@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robolib.model.checks import Array
+from robolib.model.laws import Empirical
 from robolib.solver.backward import Solution, factor
 from robolib.solver.grid import RATIO, Grid, Levels, Zone
 from robolib.solver.kinks import find_kinks
@@ -14,7 +15,8 @@ from robolib.solver.problem import Problem
 
 MAX_CELLS = 3_000_000_000
 MAX_STORED = 100_000_000
-MAX_LATTICE = 6_000
+MAX_LATTICE = 5_000
+MAX_AXIS = 700
 _MOST_ROUNDS = 6
 _STALLED = f"did not converge within the limit of {_MOST_ROUNDS} refinements"
 _SURPRISES = np.array([-1, -0.71, -0.43, -0.19, 0, 0.11, 0.33, 0.57, 0.83, 1])
@@ -60,13 +62,13 @@ def _answers(solution: Solution, u: Array) -> Array:
     # A smooth error grows steadily from the horizon back. A kink's error comes and goes.
     wanted = max(24 // problem.wait, 4) if problem.has_bounds else 3
     picks = np.linspace(0, max(len(starts) - 2, 0), wanted).round().astype(int)
-    c = grid.zone.deviations * grid.bias_deviation * (np.arange(len(u)) % 3 - 1)
+    c = (grid.zone.deviations * grid.bias_deviation or 0.3) * (np.arange(len(u)) % 3 - 1)
     factors, read = factor(u, c)[None], grid.shocks.reader(u)
     s = _SURPRISES * min(grid.zone.deviations * grid.deviation, problem.threshold or np.inf)
     to_probes, answers = grid.surprise.matrix(s), []
     for start in starts[np.unique(picks)].tolist():
         last = min(problem.wait, problem.steps - start) - 1
-        for elapsed, outlook in solution.window(start, read, factors):
+        for elapsed, outlook in solution.window(start, grid.asking, read, factors):
             if elapsed in (0, 1, last // 2, last):
                 if outlook.a.shape[1] > 1:
                     fields = to_probes @ np.array(outlook)[:, :, :, 0]
@@ -80,6 +82,7 @@ def affordable(grid: Grid) -> str | None:
     """Why the grid is too large, if it is."""
     for size, limit, what in [
         (grid.shocks.size * grid.problem.has_shocks, MAX_LATTICE, "nodes for the shocks"),
+        (max(grid.report.size, grid.surprise.size), MAX_AXIS, "nodes for the surprise"),
         (grid.stored(), MAX_STORED, "states in memory"),
         (grid.cells(), MAX_CELLS, "states to visit"),
     ]:
@@ -88,8 +91,25 @@ def affordable(grid: Grid) -> str | None:
     return None
 
 
+def _refuse_jumps(problem: Problem, tolerance: float) -> None:
+    """Each atom of the law makes the tables jump where it just reaches the threshold.
+
+    Two resolutions smooth such a jump alike, so comparing them would not show the error.
+    """
+    if problem.threshold is not None and isinstance(problem.market.law, Empirical):
+        atom = problem.market.law.quadrature()[1].max()
+        limit = tolerance / (0.05 * max(problem.client.bias, 2))
+        if atom > limit:
+            raise ValueError(
+                f"under a threshold, no value of an Empirical law may have a chance above "
+                f"{limit:.2g} at tolerance {tolerance:g}, but one has {atom:.2g}. Use a longer "
+                "sample, or solve_tree, which is exact for a few values."
+            )
+
+
 def verified(problem: Problem, tolerance: float, zone: Zone) -> Verified:
     """A solution whose estimated error is within the tolerance throughout the zone."""
+    _refuse_jumps(problem, tolerance)
     solutions: dict[Levels, Solution] = {}
     levels, error, kinks = Levels(), np.inf, find_kinks(problem, tolerance, zone)
 
@@ -143,6 +163,7 @@ def converged(
     absolute: bool = False,
 ) -> Array:
     """A result at the central state, refined until two resolutions agree on it."""
+    _refuse_jumps(problem, tolerance)
     previous, error, zone = None, np.inf, Zone(-2, 2)
     kinks = find_kinks(problem, tolerance, zone)
     for level in range(-1, _MOST_ROUNDS):

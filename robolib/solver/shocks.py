@@ -32,7 +32,7 @@ def travel(client: Client, steps: int, order: int) -> float:
     return float(shocks * (order + 0.5) * size**2 + 6 * size * np.sqrt(shocks))
 
 
-class _Position:
+class Position:
     """Counts nodes along u. They are `coarse` apart, and fade smoothly to each band's spacing."""
 
     def __init__(self, bands: Sequence[Band], coarse: float) -> None:
@@ -79,7 +79,7 @@ class ShockLattice(Lattice):
         self.resolves_shocks = size >= _SMALLEST_RESOLVED_SHOCK
         if self.resolves_shocks:
             coarse = min(coarse, _RESOLVED * size)
-        self.map = _Position(bands, coarse)
+        self.map = Position(bands, coarse)
         ends = self.map(np.array(span))
         first, last = int(ends[0]) - width // 2 - 1, int(ends[1]) + width // 2 + 1
         self.centre = -first
@@ -93,6 +93,7 @@ class ShockLattice(Lattice):
         nodes = self.extended[self.overhang : -self.overhang]
         nodes[self.centre] = 0
         super().__init__(nodes, self.map, width)
+        self._transitions: dict[tuple[int, int], Array] = {}
 
     def _growth(self, table: Array) -> Array:
         """The power of 1/γ that each order and regime follows below the lattice."""
@@ -107,7 +108,7 @@ class ShockLattice(Lattice):
         size, chance, below = self.client.shock_size, self.client.shock_probability, self.overhang
         means, powers = self.nodes - size**2 / 2, np.arange(self.orders.max() + 1)[:, None]
         if self.resolves_shocks:
-            distances = np.minimum(((self.extended[:, None] - means) / size) ** 2, 1000)
+            distances = np.minimum(((self.extended[:, None] - means) / size) ** 2, 400)
             kernel = np.exp(-distances / 2) / self.map.density(self.extended)[:, None]
             kernel /= kernel.sum(axis=0)
             inflow = np.exp(powers * (self.nodes[0] - self.extended[:below])) @ kernel[:below]
@@ -122,17 +123,29 @@ class ShockLattice(Lattice):
         kernel.flat[:: self.size + 1] += 1 - chance
         return kernel, chance * inflow
 
+    def _transition(self, power: int, steps: int) -> Array:
+        """The transposed transition over some steps, for a table that ends like exp(−power · u)."""
+        if (power, steps) not in self._transitions:
+            kernel, inflow = self._one_step
+            closed = np.vstack([kernel[0] + inflow[power], kernel[1:]])
+            self._transitions[power, steps] = np.linalg.matrix_power(closed, steps)
+        return self._transitions[power, steps]
+
     def after_shocks(self, table: Array, steps: int) -> Array:
         """The mean of a table over the shocks of that many steps."""
         if self.client is None:
             return table
-        kernel, inflow = self._one_step
-        inflow = inflow[self._growth(table)[..., 0]]
-        for _ in range(steps):
-            mean = (table.reshape(-1, self.size) @ kernel).reshape(table.shape)
-            mean += table[..., :1] * inflow
-            table = mean
-        return table
+        # A power of the matrix repays its cost unless the table is thin and the lattice long.
+        stride = steps if self.size < 400 + 2 * table.size / self.size else 1
+        powers = self._growth(table).ravel()
+        flat = table.reshape(len(powers), -1, self.size)
+        mean = np.empty_like(flat)
+        for power in set(powers.tolist()):
+            part = flat[powers == power].reshape(-1, self.size)
+            for _ in range(steps // stride):
+                part = part @ self._transition(power, stride)
+            mean[powers == power] = part.reshape(-1, *flat.shape[1:])
+        return mean.reshape(table.shape)
 
     def reader(self, u: Array) -> Callable[[Array], Array]:
         """A function that takes a table from the nodes to the given values of u."""
