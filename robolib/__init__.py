@@ -38,6 +38,7 @@ from robolib.model.schedule import Triggered
 from robolib.solver.policy import Policy, ShortPositionWarning, solve
 from robolib.solver.target import match_target
 from robolib.solver.tree import Tree, solve_tree
+from robolib.solver.uniform import solve_on_grid
 
 if TYPE_CHECKING:
     from robolib.practice.backtest import Backtest, backtest
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from robolib.practice.history import nber_recessions, us_market
     from robolib.practice.plan import DriftWarning, Plan, make_plan
     from robolib.practice.reading.reader import read_returns
+    from robolib.practice.sweeps import sweep
     from robolib.presentation.controls import Choice, Slider, Upload
     from robolib.presentation.explore import explore
     from robolib.presentation.figures import figure
@@ -66,6 +68,7 @@ _LAZY: dict[str, str] = {
     "Plan": "robolib.practice.plan",
     "make_plan": "robolib.practice.plan",
     "read_returns": "robolib.practice.reading.reader",
+    "sweep": "robolib.practice.sweeps",
     "Choice": "robolib.presentation.controls",
     "Slider": "robolib.presentation.controls",
     "Upload": "robolib.presentation.controls",
@@ -134,8 +137,10 @@ __all__ = [
     "simulate",
     "solve",
     "solve_hidden",
+    "solve_on_grid",
     "solve_tree",
     "strategy_value",
+    "sweep",
     "terminal_wealth",
     "us_market",
 ]

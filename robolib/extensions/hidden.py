@@ -1,0 +1,165 @@
+"""The equilibrium of an advisor that must infer the regime from returns."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robolib.extensions.belief_grid import BeliefGrid, verified
+from robolib.extensions.beliefs import hideable, together
+from robolib.model import checks
+from robolib.model.bounds import Bounds
+from robolib.model.checks import Array
+from robolib.model.client import Client
+from robolib.model.market import Market
+from robolib.model.records import Record
+from robolib.solver.equilibrium import default_tolerance
+from robolib.solver.one_period import Outlook, Response, criterion, demands, respond
+from robolib.solver.policy import Decomposition, Moments, ShortPositionWarning
+from robolib.solver.problem import Problem
+
+MAX_STATES = 10_000_000
+# In log γ: a hundredfold either way is solved at once, and the rest when it is asked for.
+_USUAL, _FARTHEST = 4.65, 30
+
+
+def _plain(values: Array) -> Any:
+    return values if values.ndim else float(values)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HiddenPolicy(Record):
+    """The equilibrium strategy when the regime is hidden, as `solve_hidden` returns it.
+
+    It is read like a `Policy`, with `belief` in place of the regime. That is the chance that regime
+    1 rules the coming step, given the returns so far: `next_belief` carries it forward. `belief`
+    and `risk_aversion` broadcast as NumPy arrays.
+
+    >>> from robolib import Client, Market, solve_hidden
+    >>> market = Market(0, [0.01, -0.01], [0.04, 0.1], [[0.98, 0.02], [0.1, 0.9]])
+    >>> policy = solve_hidden(market, Client(5), horizon=1, bounds=(0, 1))
+    >>> policy.allocation(0, belief=[0, 0.25, 0.75]).round(2)
+    array([1.  , 0.26, 0.  ])
+    """
+
+    market: Market
+    client: Client
+    horizon: int
+    interaction: int
+    tolerance: float
+    error: float
+    _grids: list[BeliefGrid] = field(repr=False)
+
+    def allocation(
+        self, step: int, belief: ArrayLike, *, risk_aversion: ArrayLike | None = None
+    ) -> Any:
+        """The fraction of wealth in the risky asset, π."""
+        return _plain(self._respond(step, belief, risk_aversion)[0].allocation)
+
+    def moments(
+        self, step: int, belief: ArrayLike, *, risk_aversion: ArrayLike | None = None
+    ) -> Moments:
+        """(a, b): the first two moments of growth to the horizon, given only the belief."""
+        return Moments(*map(_plain, self._respond(step, belief, risk_aversion)[0][1:]))
+
+    def value(self, step: int, belief: ArrayLike, *, risk_aversion: ArrayLike | None = None) -> Any:
+        """The criterion at equilibrium, a − 1 − γ(b − a²)/2."""
+        (_, a, b), gamma = self._respond(step, belief, risk_aversion)
+        return _plain(np.asarray(criterion(a, b, gamma)))
+
+    def decomposition(
+        self, step: int, belief: ArrayLike, *, risk_aversion: ArrayLike | None = None
+    ) -> Decomposition:
+        """The myopic and the hedging term of Proposition 4.1, before this step's bounds."""
+        outlook, gamma = self._outlook(step, belief, risk_aversion)
+        return Decomposition(*map(_plain, demands(outlook, 1 + self.market.riskfree[0], gamma)))
+
+    def _respond(
+        self, step: int, belief: ArrayLike, risk_aversion: ArrayLike | None
+    ) -> tuple[Response, Array]:
+        outlook, gamma = self._outlook(step, belief, risk_aversion)
+        low, high = (side[int(step)] for side in self._grids[0].problem.bounds)
+        return respond(outlook, 1 + self.market.riskfree[0], gamma, low, high), gamma
+
+    def _outlook(
+        self, step: int, belief: ArrayLike, risk_aversion: ArrayLike | None
+    ) -> tuple[Outlook, Array]:
+        step = checks.integer("step", step, 0, self.horizon - 1)
+        own = self._grids[0].problem.baseline[step, 0]
+        beliefs, gamma = together(
+            belief=checks.array("belief", belief, at_least=0, at_most=1),
+            risk_aversion=checks.array(
+                "risk_aversion",
+                own if risk_aversion is None else risk_aversion,
+                above=own * np.exp(-_FARTHEST),
+                below=own * np.exp(_FARTHEST),
+            ),
+        )
+        checks.count("the number of states", gamma.size or 1, MAX_STATES)
+        u = np.log(gamma / own).ravel()
+        grid = self._reaching(u.min(initial=0), u.max(initial=0))
+        fields = grid.outlook(step, beliefs.ravel(), u)
+        return Outlook(*(values.reshape(gamma.shape) for values in fields)), gamma
+
+    def _reaching(self, low: float, high: float) -> BeliefGrid:
+        """A grid that meets the tolerance over that range of u. Only the widest is kept."""
+        for grid in self._grids:
+            if grid.zone[0] - 1e-12 <= low and high <= grid.zone[1] + 1e-12:
+                return grid
+        zone = min(grid.zone[0], low - 2, -_USUAL), max(grid.zone[1], high + 2, _USUAL)
+        self._grids[1:] = verified(grid.problem, self.tolerance, zone)[:1]
+        return self._grids[1]
+
+
+def solve_hidden(
+    market: Market,
+    client: Client,
+    horizon: int,
+    *,
+    interaction: int = 1,
+    bounds: Bounds = None,
+    tolerance: float | None = None,
+) -> HiddenPolicy:
+    """The equilibrium of Proposition 4.1 with the advisor's belief in place of the regime.
+
+    Only returns may reveal the regime. So the market has two Gaussian regimes and one interest
+    rate, and the client may age and have shocks, but has no bias and is the same in both regimes.
+    The other arguments are those of `solve`, with a fixed horizon and a fixed `interaction`.
+    `tolerance` is by default 1e-6, or 2e-4 with bounds, or 1e-3 with both bounds and shocks.
+
+    >>> from robolib import Client, Market, solve_hidden
+    >>> market = Market(0, [0.01, -0.01], [0.04, 0.1], [[0.98, 0.02], [0.1, 0.9]])
+    >>> round(solve_hidden(market, Client(5), horizon=12).allocation(0, belief=0.1), 3)
+    0.53
+    """
+    steps, interaction = checks.horizon(horizon), checks.integer("interaction", interaction, 1)
+    problem = Problem(hideable(market), client, steps, interaction, bounds)
+    if client.bias:
+        raise ValueError(
+            "client.bias must be 0 when the regime is hidden, because a bias is measured from the "
+            f"regime's mean and so gives it away, but is {client.bias:g}"
+        )
+    for step in np.flatnonzero(np.ptp(problem.baseline, axis=1)):
+        raise ValueError(
+            "client.regime_factors must be the same in both regimes, or her reports give the "
+            f"regime away, but they differ at step {step}"
+        )
+    if tolerance is None:
+        is_hard = problem.has_bounds and problem.has_shocks
+        tolerance = 1e-3 if is_hard else default_tolerance(problem)
+    tolerance = checks.number("tolerance", tolerance, at_least=1e-12, below=1)
+    grid, error = verified(problem, tolerance, (-_USUAL, _USUAL) if problem.has_shocks else (0, 0))
+    error = max(error, float(np.finfo(float).eps))
+    policy = HiddenPolicy(market, client, steps, interaction, tolerance, error, [grid])
+    if market.premium.min() > 0 and problem.low[0, 0] == -np.inf:
+        first = policy.allocation(0, [0, 1]).min()
+        if first < -tolerance:
+            warnings.warn(
+                f"this policy shorts a market with a positive premium: its first allocation is "
+                f"{first:.2f}. Pass bounds=(0, 1), or use milder shocks or a shorter horizon.",
+                ShortPositionWarning,
+                stacklevel=2,
+            )
+    return policy

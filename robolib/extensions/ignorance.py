@@ -1,0 +1,106 @@
+"""What it costs not to know the regime, or to learn it late."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from robolib.analysis.scenarios import scenes
+from robolib.extensions.beliefs import update
+from robolib.extensions.hidden import HiddenPolicy
+from robolib.model import checks
+from robolib.model.checks import Array
+from robolib.model.records import Table
+from robolib.solver.one_period import criterion
+from robolib.solver.policy import solve
+
+MAX_DECISIONS = 500_000_000
+MAX_BELIEFS_KEPT = 20_000_000
+
+
+def _decisions(
+    policy: HiddenPolicy, delays: Sequence[int], paths: int, seed: int, regime: int
+) -> Iterator[tuple[dict[str, Array], Array]]:
+    """For each step, every advisor's allocation and the excess return that follows."""
+    market, problem = policy.market, policy._grids[0].problem
+    known = solve(
+        market, policy.client, policy.horizon, interaction=policy.interaction, bounds=problem.bounds
+    )
+    belief, unaided = np.full(paths, float(regime)), np.eye(2)[regime]
+    # Entry k is the regime of k steps ago, and the belief of an advisor that was told it.
+    past: deque[Array] = deque(maxlen=max(delays, default=0) + 1)
+    told = np.empty((0, paths))
+    for step, scene in enumerate(scenes(problem, paths, seed, regime, 1)):
+        past.appendleft(scene.regime == 1)
+        told = np.vstack([past[0], told[: len(past) - 1]])
+        # Most paths share their risk aversion with others, and the policy is read once for each.
+        gammas, which = np.unique(
+            problem.baseline[step, 0] * np.exp(scene.heard), return_inverse=True
+        )
+        first, second = (known.allocation(step, y, risk_aversion=gammas)[which] for y in (0, 1))
+        lags = [min(delay, step) for delay in delays]
+        filtering, *informed = policy.allocation(
+            step, np.vstack([belief, told[lags]]), risk_aversion=gammas[which]
+        )
+        held = {
+            "sees the regime": np.where(past[0], second, first),
+            "filters": filtering,
+            "likeliest regime": np.where(belief > 0.5, second, first),
+            "learns nothing": policy.allocation(step, unaided[1], risk_aversion=gammas)[which],
+        }
+        for delay, lag, allocation in zip(delays, lags, informed, strict=True):
+            held[f"{delay} late"] = np.where(past[lag], second, first)
+            held[f"{delay} late and filters"] = allocation
+        returns = market.mean[scene.regime] + scene.news
+        yield held, returns - market.riskfree[0]
+        belief, told = update(market, belief, returns), update(market, told, returns)
+        unaided = np.clip(unaided @ market.transition, 0, 1)
+
+
+def price_of_ignorance(
+    policy: HiddenPolicy, paths: int, *, seed: int, delays: Sequence[int] = (), regime: int = 0
+) -> Table:
+    """Race advisors that know more or less of the regime, on the same simulated histories.
+
+    All are told the first `regime`, and serve the client of `policy` within its bounds.
+
+    - "sees the regime" and "filters" are the equilibria of `solve` and `solve_hidden`.
+    - "likeliest regime" filters, then acts as if it saw the regime that is more likely.
+    - "learns nothing" reads `policy` at a belief that no return ever moves.
+    - For each d in `delays`, "d late" acts as if the regime of d steps ago were today's.
+      "d late and filters" starts the filter from that regime, and reads `policy`.
+
+    The columns are the mean and standard deviation of the total return, the criterion J₀, the
+    cost (J₀ lost against the first row, per year) and the standard error of that cost.
+
+    >>> from robolib import Client, Market, price_of_ignorance, solve_hidden
+    >>> market = Market(0, [0.01, -0.01], [0.04, 0.1], [[0.98, 0.02], [0.1, 0.9]])
+    >>> policy = solve_hidden(market, Client(5), horizon=12, bounds=(0, 1))
+    >>> price_of_ignorance(policy, 1000, seed=0, delays=[3])["advisor"][-2:].tolist()
+    ['3 late', '3 late and filters']
+    """
+    steps, market = checks.instance("policy", policy, HiddenPolicy).horizon, policy.market
+    paths, regime = checks.integer("paths", paths, 2), checks.regime(regime, 2)
+    waits = [checks.integer("delays", delay) for delay in np.ravel(delays).tolist()]
+    advisors = 4 + 2 * len(waits)
+    checks.count("paths × horizon × advisors", paths * steps * advisors, MAX_DECISIONS)
+    kept = paths * (advisors + min(max(waits, default=0), steps))
+    checks.count("paths × (advisors + longest delay)", kept, MAX_BELIEFS_KEPT)
+
+    growth = np.ones((1, paths))
+    for held, excess in _decisions(policy, waits, paths, seed, regime):
+        growth = growth * (1 + market.riskfree[0] + np.array(list(held.values())) * excess)
+    gamma, years = policy._grids[0].problem.baseline[0, 0], steps / market.periods_per_year
+    mean = growth.mean(axis=1)
+    value = np.asarray(criterion(mean, (growth**2).mean(axis=1), gamma))
+    # Each path's share in the criterion. Their differences carry the luck that does not cancel.
+    scores = growth - gamma / 2 * (growth - mean[:, None]) ** 2
+    columns = {
+        "advisor": list(held),
+        "mean": mean - 1,
+        "sd": growth.std(axis=1),
+        "criterion": value,
+        "cost": (value[0] - value) / years,
+        "error": (scores[0] - scores).std(axis=1, ddof=1) / np.sqrt(paths) / years,
+    }
+    return Table(columns, dict.fromkeys(columns, ".1%") | {"cost": ".2%", "error": ".2%"})
