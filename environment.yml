@@ -4,7 +4,7 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python=3.12  # Binder needs an exact version
   - babel>=2.12
   - ipykernel>=6.29.5
   - ipython>=8.26
@@ -25,4 +25,4 @@ dependencies:
   - pip
   # pip adds robolib itself, the test tools, and arch, which ships the book's market history.
   - pip:
-      - --editable .[test]
+      - -e .[test]

@@ -28,9 +28,9 @@ def run(*command, cwd):
 
 def test_environment_yml_repeats_the_dependencies():
     listed = [line for line in read_yaml("environment.yml")["dependencies"] if ">=" in str(line)]
-    wanted = [f"python{PROJECT['requires-python']}", *PROJECT["dependencies"]]
+
     assert [line.replace("-base", "") for line in listed] == [
-        line for line in wanted if not line.startswith("arch")
+        line for line in PROJECT["dependencies"] if not line.startswith("arch")
     ]
 
 

@@ -1,0 +1,29 @@
+"""The routes on the lecturers' page can be taught in the order given."""
+
+import re
+
+import pytest
+import rebuild
+
+PAGE = (rebuild.BOOK.parent / "docs/lecturers.md").read_text(encoding="utf-8")
+ROWS = [line.split("|")[1:-1] for line in PAGE.splitlines() if re.match(r"\| \d", line)]
+
+
+def numbers(text):
+    return [int(number) for number in re.findall(r"\d+", text)]
+
+
+NEEDS = {numbers(row[0])[0]: numbers(row[1]) for row in ROWS if len(row) == 3}
+
+
+def test_every_chapter_is_listed():
+    assert list(NEEDS) == [int(path.name[:2]) for path in rebuild.sources() if path.name < "90"]
+
+
+@pytest.mark.parametrize(("column", "weeks"), [(1, 2), (2, 6), (3, 12)])
+def test_a_route_reaches_each_chapter_after_those_that_it_needs(column, weeks):
+    plan = [numbers(row[column]) for row in ROWS if len(row) == 4 and row[column].strip()]
+    order = [chapter for week in plan for chapter in week]
+    assert len(plan) == weeks
+    for place, chapter in enumerate(order):
+        assert set(NEEDS[chapter]) <= set(order[:place]), chapter
