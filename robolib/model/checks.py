@@ -2,6 +2,7 @@
 
 import operator
 import reprlib
+from dataclasses import is_dataclass
 from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeVar
 
@@ -103,7 +104,8 @@ def flag(name: str, value: object) -> bool:
 def instance(name: str, value: object, kind: type[T]) -> T:
     """`value`, if it is a `kind`."""
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a {kind.__name__}, but is {reprlib.repr(value)}")
+        shown = f"a {type(value).__name__}" if is_dataclass(value) else reprlib.repr(value)
+        raise TypeError(f"{name} must be a {kind.__name__}, but is {shown}")
     return value
 
 

@@ -66,13 +66,16 @@ class Solution:
             later = now
 
     def _checked(self, table: Array, step: int) -> Array:
-        if not np.abs(table).max() < _LARGEST_MOMENT:
+        largest = np.abs(table).max()
+        if not largest < _LARGEST_MOMENT:
             raise ValueError(
                 f"the moments of growth overflow a float {self.problem.steps - step} steps before "
                 "the horizon: give bounds, or use a shorter horizon, a lower order, or a smaller "
                 "shock_probability, shock_size or bias"
             )
-        return table
+        # Single precision halves the memory of the large grids that kinks and a bias call for.
+        is_rough = self.grid.tolerance >= 1e-4 and largest < 1e30 and table.size > 20_000
+        return table.astype(np.float32) if is_rough else table
 
     def reported(self, step: int, length: int) -> Array | None:
         """The table that a talk at `step` leads to, averaged over a window of unseen shocks."""
@@ -82,9 +85,11 @@ class Solution:
         if (step, length) not in self._reported:
             shorter = self._reported.get((step, length - 1))
             table, steps = (self.talks[step], length) if shorter is None else (shorter, 1)
-            if len(self._reported) * table.size > 4e6:
+            if len(self._reported) * table.size > (1e5 if problem.is_periodic else 4e6):
                 self._reported.clear()
-            self._reported[step, length] = self.grid.shocks.after_shocks(table, steps)
+            self._reported[step, length] = self.grid.shocks.after_shocks(
+                table.astype(float, copy=False), steps
+            )
         return self._reported[step, length][:, :, :, None]
 
     def window(

@@ -106,7 +106,7 @@ class Grid:
             # A kink is as sharp in u as the bias of one step's return leaves it.
             ease = self.tolerance / self.kinks.largest
             blur = min(self.bias_deviation / problem.wait**0.5, 0.1)
-            spacing = max(2.8 * ease, 3.2 * blur * ease**0.27) / finer
+            spacing = max(2.8 * ease, 2.8 * blur * ease**0.27) / finer
             margin = 0.3 + 4 * self.bias_deviation
             sharpest = self.kinks.jumps.max(axis=0)
             u = self.kinks.u[sharpest > min(6 * self.tolerance, sharpest.max() / 3)]
@@ -143,7 +143,7 @@ class Grid:
         if self.kinks is not None and problem.has_bias:
             # What a kink does to the hedge, if it falls between two nodes.
             harm = self.kinks.largest * problem.client.bias / problem.wait**0.5
-            spacing, width = min(spacing, 7 * (self.tolerance / harm) ** 0.5), 6
+            spacing, width = min(spacing, 6.1 * (self.tolerance / harm) ** 0.5, 0.6), 6
         half_width = self._reach() * deviation * widest
         core = (10 if self.is_gaussian and widest == 1 else 5) * deviation
         return widening(spacing / RATIO**level * deviation, core, half_width, width)
@@ -165,7 +165,7 @@ class Grid:
         problem, spread = self.problem, self.bias_deviation
         one_sided = problem.has_bounds and not problem.is_boxed
         extra = (self.digits > 5) + (spread > 0.17) + 2 * one_sided
-        size = 5 + 2 * (self.levels.surprise + extra)
+        size = max(5 + 2 * (self.levels.surprise + extra), 4)
         if problem.threshold is not None or not self.is_gaussian or size > _MOST_HERMITE_NODES:
             return self.surprise
         # On these nodes a step's mean is a contraction, so errors cannot build up over a window.

@@ -37,7 +37,7 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Decomposition(Record):
-    """The two terms of Proposition 4.1. The allocation is their sum, cut to the bounds."""
+    """The two terms of Proposition 4.1. Their sum is the allocation wherever no bound binds."""
 
     myopic: Any
     hedging: Any

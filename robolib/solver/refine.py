@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from robolib.solver.one_period import Outlook
 from robolib.solver.problem import Problem
 
 MAX_CELLS = 3_000_000_000
-MAX_STORED = 100_000_000
+MAX_STORED = 150_000_000
 MAX_LATTICE = 5_000
 MAX_AXIS = 700
 _MOST_ROUNDS = 6
@@ -22,6 +23,7 @@ _STALLED = f"did not converge within the limit of {_MOST_ROUNDS} refinements"
 _SURPRISES = np.array([-1, -0.71, -0.43, -0.19, 0, 0.11, 0.33, 0.57, 0.83, 1])
 
 
+@np.errstate(all="ignore")
 def difference(first: Array, second: Array) -> Array:
     """The error measure: absolute below 1, relative above, and infinite for a NaN."""
     gap = np.abs(first - second) / np.maximum(np.abs(first), 1)
@@ -55,6 +57,7 @@ def _worst(errors: Array, probes: Array, zone: Zone) -> float:
     return float(errors[max(first - 1, 0) : last + 1].max())
 
 
+@np.errstate(all="ignore")
 def _answers(solution: Solution, u: Array) -> Array:
     """Allocations and moments at states spread over the horizon: shape (answers, len(u))."""
     problem, grid = solution.problem, solution.grid
@@ -78,17 +81,17 @@ def _answers(solution: Solution, u: Array) -> Array:
     return np.concatenate(answers)
 
 
-def affordable(grid: Grid) -> str | None:
-    """Why the grid is too large, if it is."""
+def _refuse_size(grid: Grid, error: float) -> None:
     for size, limit, what in [
         (grid.shocks.size * grid.problem.has_shocks, MAX_LATTICE, "nodes for the shocks"),
-        (max(grid.report.size, grid.surprise.size), MAX_AXIS, "nodes for the surprise"),
+        (grid.report.size, MAX_LATTICE, "nodes for the bias"),
+        (grid.surprise.size * (grid.problem.wait > 1), MAX_AXIS, "nodes for the surprise"),
         (grid.stored(), MAX_STORED, "states in memory"),
         (grid.cells(), MAX_CELLS, "states to visit"),
     ]:
         if size > limit:
-            return f"needs {size:,} {what}, above the limit of {limit:,}"
-    return None
+            reason = f"needs {size:,} {what}, above the limit of {limit:,}"
+            raise _refusal(grid.problem, grid.tolerance, error, reason)
 
 
 def _refuse_jumps(problem: Problem, tolerance: float) -> None:
@@ -107,6 +110,15 @@ def _refuse_jumps(problem: Problem, tolerance: float) -> None:
             )
 
 
+def _probes(grid: Grid) -> Array:
+    """Values of u between the nodes, several to a gap if a few kinks could hide among them."""
+    lattice = grid.shocks
+    inner = lattice.nodes[lattice.width // 2 - 1 : 1 - lattice.width // 2]
+    per_gap = int(np.clip(600 // len(inner), 1, 5)) if grid.problem.has_bounds else 1
+    places = (np.arange(per_gap) + 0.44) / per_gap
+    return (inner[:-1, None] + places * np.diff(inner)[:, None]).ravel()
+
+
 def verified(problem: Problem, tolerance: float, zone: Zone) -> Verified:
     """A solution whose estimated error is within the tolerance throughout the zone."""
     _refuse_jumps(problem, tolerance)
@@ -116,41 +128,33 @@ def verified(problem: Problem, tolerance: float, zone: Zone) -> Verified:
     def solved(levels: Levels) -> Solution:
         if levels not in solutions:
             grid = Grid(problem, tolerance, zone, levels, kinks)
-            if reason := affordable(grid):
-                raise _refusal(problem, tolerance, error, reason)
+            _refuse_size(grid, error)
             solutions[levels] = Solution(grid)
         return solutions[levels]
 
     for _ in range(_MOST_ROUNDS):
-        solution = solved(levels)
-        lattice = solution.grid.shocks
-        inner = lattice.nodes[lattice.width // 2 - 1 : 1 - lattice.width // 2]
-        probes = inner[:-1] + 0.44 * np.diff(inner)
-        with np.errstate(all="ignore"):
-            fine = _answers(solution, probes)
-            coarse = _answers(solved(Levels(*(level - 1 for level in levels))), probes)
-            result = Verified(solution, probes, difference(fine, coarse).max(axis=0))
-            error = result.error
-            if error <= tolerance:
-                return result
+        fine, lower = solved(levels), Levels(*(level - 1 for level in levels))
+        probes = _probes(fine.grid)
+        answers = [_answers(fine, probes), _answers(solved(lower), probes)]
+        result = Verified(fine, probes, difference(*answers).max(axis=0))
+        error = result.error
+        if error <= tolerance:
+            return result
+        solutions.clear()
+        if fine.grid.surprise.size == 1:
+            boosts = [_boost(error, error, fine.grid), 0, 0]
+        elif error < 2 * tolerance:
+            boosts = [1, 1, 1]
+        else:
             # Going from fine to coarse one coordinate at a time shows which of them is to blame.
-            path = [fine, fine, fine, coarse]
-            if solution.grid.surprise.size > 1:
-                path[1] = _answers(solved(levels._replace(shocks=levels.shocks - 1)), probes)
-                middle = Levels(levels.shocks - 1, levels.bias - 1, levels.surprise)
-                path[2] = _answers(solved(middle), probes) if problem.wait > 1 else coarse
-            else:
-                path[1] = path[2] = coarse
-            shares = [
-                _worst(difference(*path[i : i + 2]).max(axis=0), probes, zone) for i in range(3)
+            between = [Levels(*lower[:count], *levels[count:]) for count in (1, 2)]
+            answers[1:1] = [_answers(solved(step), probes) for step in between]
+            gaps = [
+                _worst(difference(*pair).max(axis=0), probes, zone) for pair in pairwise(answers)
             ]
-        levels = Levels(
-            *(
-                k + _boost(share, max(shares), tolerance, problem)
-                for k, share in zip(levels, shares, strict=True)
-            )
-        )
-        solutions = {k: v for k, v in solutions.items() if v is solution}
+            boosts = [_boost(gap, max(gaps), fine.grid) for gap in gaps]
+        solutions = {levels: fine}
+        levels = Levels(*(level + boost for level, boost in zip(levels, boosts, strict=True)))
     raise _refusal(problem, tolerance, error, _STALLED)
 
 
@@ -167,9 +171,8 @@ def converged(
     previous, error, zone = None, np.inf, Zone(-2, 2)
     kinks = find_kinks(problem, tolerance, zone)
     for level in range(-1, _MOST_ROUNDS):
-        grid = Grid(problem, tolerance, zone, Levels(level, level, level), kinks)
-        if reason := affordable(grid):
-            raise _refusal(problem, tolerance, error, reason)
+        grid = Grid(problem, tolerance, zone, Levels(level, level, level + 1), kinks)
+        _refuse_size(grid, error)
         current = result(Solution(grid, first))
         if previous is not None:
             error = np.max(
@@ -181,12 +184,12 @@ def converged(
     raise _refusal(problem, tolerance, error, _STALLED)
 
 
-def _boost(share: float, largest: float, tolerance: float, problem: Problem) -> int:
+def _boost(share: float, largest: float, grid: Grid) -> int:
     """How many levels a coordinate should gain, given its share of the error."""
-    if share < min(tolerance / 2.5, largest):
+    if share < min(grid.tolerance / 2.5, largest):
         return 0
-    order = 2 if problem.has_bounds else 8
-    return int(np.clip(np.ceil(np.log(1.4 * share / tolerance) / np.log(RATIO**order)), 1, 3))
+    order = 2 if grid.problem.has_bounds or not grid.problem.is_periodic else 8
+    return int(np.clip(np.ceil(np.log(1.4 * share / grid.tolerance) / np.log(RATIO**order)), 1, 3))
 
 
 def _refusal(problem: Problem, tolerance: float, error: float, reason: str) -> ValueError:
