@@ -121,6 +121,12 @@ def test_solving_with_the_implied_risk_aversion_gives_the_plan_back(regimes, hor
     assert np.array(solved) == pytest.approx(plan, abs=1e-9)
 
 
+def test_one_regime_takes_a_glide_path_as_a_plain_list():
+    market, glide = Market(0, 0.01, 0.05), np.linspace(1, 0.2, 12)
+    by_regime = implied_risk_aversion(market, glide[:, None], 12)
+    assert np.array_equal(implied_risk_aversion(market, glide, 12), by_regime)
+
+
 def test_erratum_higher_risk_aversion_in_recessions_can_still_buy_more():
     policy = solve(CYCLE, Client(4, regime_factors=[1, 1.25]), 1)
     assert [policy.allocation(0, y) for y in (0, 1)] == pytest.approx([0.687, 0.916], abs=1e-3)
@@ -168,6 +174,29 @@ def test_slip_b_is_the_ratio_of_volatilities():
     assert long_run_sharpe(CYCLE, 0.6) - as_printed.value() > 0.04
 
 
+def test_slip_the_ceiling_on_a_lies_above_one_plus_u():
+    u, share, b = SHARPE.expansion_sharpe**-2, SHARPE.recession_share, SHARPE.volatility_ratio
+    ceiling = 1 + u + share / (1 - share) * u * b**2
+    peak = optimize.minimize_scalar(
+        lambda a: -replace(SHARPE, premium_ratio=a).value(), bounds=(1, 500), method="bounded"
+    )
+    assert peak.x == pytest.approx(ceiling, rel=1e-4)
+    assert (1 + u, ceiling) == pytest.approx((67.2, 108.4), abs=0.05)
+
+
+def test_slip_the_proof_of_concavity_needs_the_usual_u():
+    def as_in_the_proof(u):
+        share, a, b = SHARPE.recession_share, SHARPE.premium_ratio, SHARPE.volatility_ratio
+        c0, c1 = (share + u) * (1 - share), 2 * a * share * (share - 1)
+        c2 = share * (a**2 * (1 - share) + u * b**2)
+        return (1 + share * (a - 1)) / np.sqrt(c0 + c1 + c2)
+
+    premium, volatility = CYCLE.premium[0], CYCLE.volatility[0]
+    exact = long_run_sharpe(CYCLE, 0.6)
+    assert as_in_the_proof((volatility / premium) ** 2) == pytest.approx(exact)
+    assert as_in_the_proof((volatility / premium**2) ** 2) < exact / 100
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -178,6 +207,9 @@ def test_slip_b_is_the_ratio_of_volatilities():
         (lambda: TwoRegimeSharpe(0.1, 1.5, 2, 1), "recession_share must be at most 1"),
         (lambda: TwoRegimeSharpe(0.1, 1, 2, 1).value(-1), "0/0"),
         (lambda: implied_risk_aversion(CYCLE, [0.6, 0], 12), "step 11 in regime 1 it is 0"),
+        (lambda: TwoRegimeSharpe(1e-200, 0.3, 2, 1), "expansion_sharpe must be at least"),
+        (lambda: TwoRegimeSharpe(0.1, 0.3, 1e200, 1), "premium_ratio must be at most"),
+        (lambda: implied_risk_aversion(CYCLE, [0.6, 1e-320], 1), "large enough"),
         (lambda: implied_risk_aversion(CYCLE, -0.2, 12), "positive risk aversion"),
         (lambda: implied_risk_aversion(CYCLE, 50, 1200), "overflow"),
         (lambda: implied_risk_aversion(CYCLE, np.ones((5, 2)), 12), "allocation must have shape"),

@@ -199,6 +199,10 @@ def test_a_century_in_cash_has_the_law_of_the_time_spent_in_each_regime():
     assert law.quantile([0.01, 0.5, 0.9]) == pytest.approx(1.002**months - 1, rel=1e-9)
 
 
+def test_losing_everything_has_no_chance_at_all():
+    assert return_distribution(CYCLE, 0.6, 120).cdf([-5, -1, 1e300])[:2].tolist() == [0, 0]
+
+
 def test_a_certain_return_has_no_skewness():
     law = return_distribution(Market(0.001, [0.01, 0.02], 0.05, CYCLE.transition), 0, 120)
     assert (law.mean, law.sd, law.quantile(0.3)) == pytest.approx((1.001**120 - 1, 0, law.mean))

@@ -136,6 +136,16 @@ def test_fixed_period_matches_a_sum_over_regime_paths(client, period):
     assert personalization(THREE, client, 6, period, regime=1) == pytest.approx(expected, rel=1e-11)
 
 
+@pytest.mark.parametrize(
+    "transition", [np.roll(np.eye(3), 1, axis=1), [[0.5, 0.5, 0], [0, 0.2, 0.8], [0, 0, 1]]]
+)
+@pytest.mark.parametrize(("horizon", "period"), [(1, 1), (1, 4), (5, 2), (5, 3)])
+def test_periodic_and_absorbing_chains_match_the_sum_too(transition, horizon, period):
+    market, client = replace(THREE, transition=transition), jumpy(5, 1)
+    expected = over_regime_paths(market, client, horizon, period, regime=0)
+    assert personalization(market, client, horizon, period) == pytest.approx(expected, rel=1e-11)
+
+
 def test_long_windows_match_the_binomial_sum():
     client = jumpy(3, 0.02)
     errors = [error_given(client, k, 0, (3 * FLAT.volatility[0]) ** 2 / 150) for k in range(150)]
@@ -279,7 +289,8 @@ def test_best_interaction_matches_a_full_search(seed):
 def test_best_periods_in_the_limiting_cases():
     clients = [jumpy(0), Client(3), Client(3, bias=2), jumpy(2, size=0)]
     assert [best_interaction(FLAT, client, 36) for client in clients] == [1, 1, 36, 36]
-    assert [best_interaction_approx(FLAT, c) for c in clients] == [1, 1, math.inf, math.inf]
+    assert [best_interaction_approx(FLAT, c) for c in clients] == [1, *[math.inf] * 3]
+    assert [personalization_approx(FLAT, c, math.inf) for c in clients] == [math.inf, 0, 0, 0]
     assert best_interaction(FLAT, jumpy(2), 1) == 1
     assert best_interaction(FLAT, jumpy(4), 12_000) == 4
 
@@ -373,6 +384,8 @@ def test_fat_tails_matter_only_with_bias():
         (lambda: personalization(FLAT, jumpy(1e4), 36, 3), "bias must keep .* limit of 30"),
         (lambda: personalization(FLAT, jumpy(99), 36, Triggered(3, 0.1)), "limit of 3 "),
         (lambda: personalization_approx(FLAT, jumpy(2), 0.5), "interaction must be at least 1"),
+        (lambda: personalization(FLAT, jumpy(2, size=1e200), 36, 3), "shock_size must be at most"),
+        (lambda: best_interaction_approx(FLAT, jumpy(2, 1e-300, 1e-300)), "within a float"),
         (lambda: expected_talks(FLAT, 9000, Triggered(5000, 9)), "limit of 3,000 steps"),
         (
             lambda: expected_talks(replace(TWO, volatility=[1e-7, 0.1]), 9, Triggered(5, 0.1)),

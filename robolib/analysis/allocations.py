@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from robolib.analysis.mismatch import shock_counts
+from robolib.analysis.personalization import first_regime
 from robolib.analysis.sampling import Estimate, Moment, moments
 from robolib.model import checks
 from robolib.model.bounds import Bounds, limits
@@ -153,10 +154,8 @@ def allocation_gap(
     >>> print(f"{allocation_gap(flat, client, 36, 3).value:.3f}")
     0.099
     """
-    checks.instance("market", market, Market)
-    checks.instance("client", client, Client)
+    regime, generator = first_regime(market, client, regime), checks.generator(seed)
     horizon, schedule = checks.count("horizon", horizon, _MOST_STEPS), as_schedule(interaction)
-    regime, generator = checks.regime(regime, market.regimes), checks.generator(seed)
     if checks.integer("paths", paths, 16 * _BATCHES, _MOST_PATHS).bit_count() != 1:
         raise ValueError(f"paths must be a power of two, but is {paths}")
     low, high = limits(bounds, horizon)

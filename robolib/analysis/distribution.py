@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robolib.analysis.log_growth import LogGrowth
-from robolib.analysis.plan_growth import PlanGrowth
+from robolib.analysis.plan_growth import PlanGrowth, as_plan
 from robolib.model import checks
 from robolib.model.checks import Array
 from robolib.model.laws import Gaussian, StudentT
@@ -136,19 +136,21 @@ def return_distribution(
     `allocation` is a number, one per regime, or one per step and regime, and may be zero, short or
     leveraged. If `annualized`, the return is G^(1/years) − 1 on each path. The result has `.mean`,
     `.sd`, `.skewness` and `.kurtosis`, and the methods `cdf`, `pdf`, `quantile`, `value_at_risk`
-    and `expected_shortfall`, all good to 1e-5 (relative where the value exceeds 1).
+    and `expected_shortfall`, all good to 1e-5 (relative where the value exceeds 1). A tail
+    probability too small for that, below 1e-6, is refused.
 
     The moments of the total return are there for every law and allocation. The rest needs log
-    wealth, and is refused if the chance of ruin exceeds 1e-9. The methods need a Gaussian market.
+    wealth, and is refused if the chance of ruin exceeds 1e-9. The methods need a Gaussian market,
+    and refuse a plan whose riskless paths have too many separate outcomes to list, such as five
+    years of cash under five different monthly rates.
 
     >>> from robolib import Market, return_distribution
     >>> decade = return_distribution(Market.from_annual(0, 0.1, 0.2), 0.6, horizon=120)
     >>> print(f"{decade.mean:.4f} {decade.value_at_risk(0.95):.4f} {decade.cdf(0):.4f}")
     0.8194 0.0915 0.0819
     """
-    checks.instance("market", market, Market)
-    steps = checks.horizon(horizon)
-    plan = checks.by_step_and_regime("allocation", allocation, steps, market.regimes)
+    plan = as_plan(market, allocation, horizon)
+    steps = len(plan)
     growth = PlanGrowth.of(market, plan, checks.regime(regime, market.regimes))
     annualized = checks.flag("annualized", annualized)
     power = market.periods_per_year / steps if annualized else 1

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robolib.model import checks
+from robolib.analysis.plan_growth import as_plan
 from robolib.model.checks import Array
 from robolib.model.market import Market
 from robolib.solver.one_period import growth_moments, independent_outlook, risk_tolerance_for
@@ -22,9 +22,8 @@ def implied_risk_aversion(market: Market, allocation: ArrayLike, horizon: int) -
     array([[7.916],
            [8.   ]])
     """
-    checks.instance("market", market, Market)
-    steps = checks.horizon(horizon)
-    plan = checks.by_step_and_regime("allocation", allocation, steps, market.regimes)
+    plan = as_plan(market, allocation, horizon)
+    steps = len(plan)
     for regime in np.flatnonzero(market.premium <= 0):
         raise ValueError(
             "market must have a positive premium (mean − riskfree) in every regime to imply a "
@@ -41,12 +40,12 @@ def implied_risk_aversion(market: Market, allocation: ArrayLike, horizon: int) -
             tolerance[step] = risk_tolerance_for(outlook, gross_rate, plan[step])
             a, b = growth_moments(outlook, gross_rate, plan[step])
         risk_aversion = 1 / tolerance
-    for step, regime in np.argwhere(tolerance <= 0)[::-1]:
+    for step, regime in np.argwhere((tolerance < 0) | np.isinf(risk_aversion))[::-1]:
         raise ValueError(
-            "allocation must be one that a finite, positive risk aversion chooses, as any positive "
-            f"one is, but at step {step} in regime {regime} it is {plan[step, regime]:.4g}"
+            "allocation must be large enough for a finite, positive risk aversion to choose it, "
+            f"but at step {step} in regime {regime} it is {plan[step, regime]:.4g}"
         )
-    if not (np.isfinite(tolerance).all() and np.isfinite(risk_aversion).all()):
+    if not np.isfinite(tolerance).all():
         raise ValueError(
             f"allocation and horizon must keep the moments of growth within a float, but they "
             f"overflow with allocations up to {np.abs(plan).max():.4g} over {steps} steps"

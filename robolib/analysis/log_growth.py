@@ -148,7 +148,8 @@ class LogGrowth:
             reached = np.where(variances > 0, bell, np.where(gap >= -slack, 0, -np.inf))
             spikes = np.exp(reached - power * gap + power**2 * variances / 2) @ self._masses
             flat = self._coefficients[0].real * span * special.exprel(-power * span)
-            return spikes + flat + self._waves(terms, x) - at_low * np.exp(-power * span)
+            waves = self._waves(terms, x) - at_low * np.exp(-power * span)
+            return np.where(span > 0, spikes + flat + waves, 0)
 
         return self._in_blocks(block, levels)
 

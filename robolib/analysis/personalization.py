@@ -10,11 +10,14 @@ from robolib.model.schedule import Triggered, as_schedule
 
 # Two periods tie when rounding could explain the difference between them.
 _TIE = 1e-13
+_LARGEST_SHOCK = 1e100
 
 
-def _first_regime(market: Market, client: Client, regime: int) -> int:
+def first_regime(market: Market, client: Client, regime: int) -> int:
+    """Check the arguments that every measure takes, and return the regime."""
     checks.instance("market", market, Market)
     checks.instance("client", client, Client)
+    checks.number("shock_size", client.shock_size, at_most=_LARGEST_SHOCK)
     return checks.regime(regime, market.regimes)
 
 
@@ -37,7 +40,7 @@ def mismatch(
     noise: float = 0,
 ) -> Mismatch:
     """Check the arguments that every exact measure takes."""
-    regime, horizon = _first_regime(market, client, regime), checks.horizon(horizon)
+    regime, horizon = first_regime(market, client, regime), checks.horizon(horizon)
     # Ageing and regime factors cancel from R, but must still fit this market and horizon.
     client.baseline(horizon, market.regimes)
     _require_finite(market, client.bias - assumed_bias)
@@ -84,7 +87,7 @@ def best_interaction(market: Market, client: Client, horizon: int, *, regime: in
 
 def _bias_scale(market: Market, client: Client, regime: int) -> float:
     """βσ₀: the standard deviation of the log bias factor after a window of one step."""
-    regime = _first_regime(market, client, regime)
+    regime = first_regime(market, client, regime)
     _require_finite(market, client.bias)
     return client.bias * float(market.volatility[regime])
 
@@ -94,16 +97,20 @@ def personalization_approx(
 ) -> float:
     """R̃ = √(2/π) · [(1 − q) b + q √(b² + σ_ε²)], Proposition 5.1's approximation of R.
 
-    Here b = βσ₀/√φ and q = (φ − 1)p_ε/2, for any real period φ ≥ 1. It assumes small Gaussian
-    errors, at most one shock in a window, and a market that stays in its first regime.
+    Here b = βσ₀/√φ and q = (φ − 1)p_ε/2, for any real period φ ≥ 1, or `math.inf` for the limit.
+    It assumes small Gaussian errors, at most one shock in a window, and a market that stays in its
+    first regime.
 
     >>> from robolib import Client, Market, personalization_approx
     >>> flat = Market.from_annual(0, 0.10, 0.20)
     >>> print(f"{personalization_approx(flat, Client(3, shock_probability=0.05, bias=2), 3):.6f}")
     0.076203
     """
+    scale = _bias_scale(market, client, regime)
+    if isinstance(interaction, float) and interaction == math.inf:
+        return math.inf if client.has_shocks else 0.0
     period = checks.number("interaction", interaction, at_least=1)
-    b = _bias_scale(market, client, regime) / math.sqrt(period)
+    b = scale / math.sqrt(period)
     q = (period - 1) * client.shock_probability / 2
     return math.sqrt(2 / math.pi) * (b + q * (math.hypot(b, client.shock_size) - b))
 
@@ -111,7 +118,8 @@ def personalization_approx(
 def best_interaction_approx(market: Market, client: Client, *, regime: int = 0) -> float:
     """φ₀: the real period, at least 1, that minimizes the approximation R̃ (Proposition 5.1).
 
-    It is 1 without bias, and infinite with bias but no shocks. Otherwise it solves
+    It is infinite without shocks, since there is never anything new to hear. (With no bias either,
+    every period ties at R̃ = 0.) With shocks but no bias it is 1. Otherwise it solves
     (ρ − 1)(φ + (φ − 1)/2ρ) = 1/p_ε with ρ = √(1 + φσ_ε²/(βσ₀)²), or is 1 if no φ ≥ 1 does.
 
     >>> from robolib import Client, Market, best_interaction_approx
@@ -123,7 +131,7 @@ def best_interaction_approx(market: Market, client: Client, *, regime: int = 0) 
 
     scale = _bias_scale(market, client, regime)
     if scale == 0 or not client.has_shocks:
-        return math.inf if scale else 1.0
+        return 1.0 if client.has_shocks else math.inf
 
     def slope(period: float) -> float:
         ratio = client.shock_size / scale * math.sqrt(period)
@@ -136,4 +144,9 @@ def best_interaction_approx(market: Market, client: Client, *, regime: int = 0) 
     high = 2.0
     while slope(high) < 0:
         high *= 2
+        if high > 1e300:
+            raise ValueError(
+                "shock_probability and shock_size must keep the best period within a float, but "
+                f"are only {client.shock_probability:g} and {client.shock_size:g}"
+            )
     return float(optimize.brentq(slope, high / 2, high, xtol=1e-14))

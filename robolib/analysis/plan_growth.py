@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
+from robolib.model import checks
 from robolib.model.checks import Array
 from robolib.model.laws import Gaussian, StudentT
 from robolib.model.market import Market
@@ -16,6 +18,15 @@ LARGEST_RUIN = 1e-9
 _ORDERS = np.arange(5)
 _CHOOSE = special.comb(_ORDERS[:, None], _ORDERS)
 _GAP = np.maximum(_ORDERS[:, None] - _ORDERS, 0)
+
+
+def as_plan(market: Market, allocation: ArrayLike, horizon: int) -> Array:
+    """The checked allocation by step and regime. With one regime, one per step will do."""
+    regimes, steps = checks.instance("market", market, Market).regimes, checks.horizon(horizon)
+    given = checks.array("allocation", allocation)
+    if regimes == 1 and given.shape == (steps,):
+        return given[:, None]
+    return checks.by_step_and_regime("allocation", given, steps, regimes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,10 @@ from robolib.model.checks import Array
 from robolib.model.market import Market
 from robolib.model.records import Record
 
+# Within this, every power in the closed form and its derivatives fits a float.
+_LARGEST = 1e20
+_EITHER_SIGN = {"at_least": -_LARGEST, "at_most": _LARGEST}
+
 
 def long_run_sharpe(market: Market, allocation: ArrayLike) -> float:
     """Mean over standard deviation of one step's excess return, in a regime drawn from λ.
@@ -83,11 +87,12 @@ class TwoRegimeSharpe(Record):
     volatility_ratio: float
 
     def __post_init__(self) -> None:
+        positive = {"above": 0, "at_least": 1 / _LARGEST, "at_most": _LARGEST}
         rules: dict[str, dict[str, float]] = {
-            "expansion_sharpe": {"above": 0},
+            "expansion_sharpe": positive,
             "recession_share": {"at_least": 0, "at_most": 1},
-            "premium_ratio": {},
-            "volatility_ratio": {"above": 0},
+            "premium_ratio": _EITHER_SIGN,
+            "volatility_ratio": positive,
         }
         for name, limits in rules.items():
             checks.store(self, **{name: checks.number(name, getattr(self, name), **limits)})
@@ -109,7 +114,7 @@ class TwoRegimeSharpe(Record):
     def _moments(self, tilt: ArrayLike) -> tuple[Array, Array, Array]:
         """1 + δ, and the mean and variance of the excess return in units of πμ̃₀."""
         u, share, a, b = self._symbols
-        x = 1 + checks.array("tilt", tilt, at_least=-1e100, at_most=1e100)
+        x = 1 + checks.array("tilt", tilt, **_EITHER_SIGN)
         variance = u * (1 - share + share * (b * x) ** 2) + share * (1 - share) * (a * x - 1) ** 2
         if np.any(variance == 0):
             raise ValueError("tilt must not be -1 if recession_share is 1: the ratio is then 0/0")
