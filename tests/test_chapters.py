@@ -102,6 +102,8 @@ def test_student_copy_runs_then_widgets_reach_their_ends_and_checks_judge(source
     trial = without_solutions(book)
     untouched = list(trial.cells)
     trial.cells.insert(0, new_code_cell("__import__('warnings').simplefilter('default')"))
+    stills = sum("robolib" in output.get("metadata", {}) for output in outputs(book.cells))
+    trial.cells.append(new_code_cell(f"assert len({PROBE}['explorers']()) == {stills}"))
     trial.cells.append(new_code_cell(f"{PROBE}['widgets']()"))
     probes = rebuild.exercise_probes(book.cells)
     for span in solution_spans(book.cells):
