@@ -14,8 +14,8 @@ from robolib.solver.backward import factor
 from robolib.solver.equilibrium import Equilibrium
 from robolib.solver.lookup import Window, blocks
 from robolib.solver.opener import Opener
-from robolib.solver.questions import allocation_question
 from robolib.solver.policy import Policy
+from robolib.solver.questions import allocation_question
 
 MAX_KEPT = 60_000_000
 MAX_PATHS = 20_000_000
@@ -164,8 +164,8 @@ def simulate(
     limit = int(MAX_KEPT * 8 / (6 + 2 * np.prod(assets)))
     if paths * steps > limit:
         raise ValueError(
-            f"paths × horizon must be at most the limit of {limit:,}, but is {paths:,} × {steps:,}. "
-            "terminal_wealth keeps less, and takes more paths."
+            f"paths × horizon must be at most the limit of {limit:,}, but is {paths:,} × "
+            f"{steps:,}. terminal_wealth keeps less, and takes more paths."
         )
     wealth = np.ones((steps + 1, paths))
     allocation, returns = np.empty((2, steps, paths, *assets))

@@ -82,10 +82,13 @@ class Lattice(Axis):
         return rows(*self.stencil(x), self.size).toarray()
 
 
-def widening(spacing: float, core: float, half_width: float, width: int) -> Lattice:
-    """A lattice around 0 whose spacing is near `spacing` within ±`core`, then grows with |x|."""
+def widening(spacing: float, core: float, half_width: float, width: int, spare: int = 0) -> Lattice:
+    """A lattice around 0 whose spacing is near `spacing` within ±`core`, then grows with |x|.
+
+    The ends disturb their neighbours, so `spare` more nodes can be put beyond `half_width`.
+    """
     rate = spacing / core
-    side = int(np.ceil(np.arcsinh(half_width / core) / rate))
+    side = int(np.ceil(np.arcsinh(half_width / core) / rate)) + spare
     nodes = core * np.sinh(rate * np.arange(-side, side + 1))
     return Lattice(nodes, _Arcsinh(core, rate, side), width)
 

@@ -101,8 +101,9 @@ class Solution:
     ) -> Iterator[tuple[int, Outlook]]:
         """Solve the window that opens at `start` again, for states that need not be nodes.
 
-        `axis_at` gives the axis for s by elapsed time, `read` comes from the lattice's `reader` for their u, and `factors` has axes (c, u).
-        Yields each elapsed time, last first, with its outlook by (regime, s, c, u).
+        `axis_at` gives the axis for s by elapsed time. `read` is the lattice's `reader` for their
+        u, and `factors` has axes (c, u). Yields each elapsed time, last first, with its outlook by
+        (regime, s, c, u).
         """
         problem, silent = self.problem, None
         for elapsed in reversed(range(min(problem.wait, problem.steps - start))):

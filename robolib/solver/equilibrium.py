@@ -13,8 +13,8 @@ from robolib.solver.backward import Solution, factor
 from robolib.solver.grid import Zone
 from robolib.solver.lookup import Columns, Window, blocks
 from robolib.solver.opener import FEW, Opener
-from robolib.solver.questions import Question
 from robolib.solver.problem import Problem
+from robolib.solver.questions import Question
 from robolib.solver.refine import verified
 
 MAX_STATES = 50_000_000

@@ -12,7 +12,7 @@ from robolib.model.checks import Array
 from robolib.solver.axes import POINT, Axis, Lattice
 from robolib.solver.grid import Grid, hermite
 
-_POINTS_AT_ONCE = 50_000
+_POINTS_AT_ONCE = 10_000
 
 
 class Expectation:
@@ -127,7 +127,11 @@ class Expectation:
                     kept = (np.abs(s[0] + volatility * draws) < threshold) == (side == "inside")
                     draws, chances = draws[kept], chances[kept]
                 weights = chances * (market.premium[regime] + volatility * draws) ** powers
-                values = source.matrix(((s + volatility * draws) / divisor).ravel())
-                means = weights @ values.reshape(len(s), len(draws), source.size)
-                matrix[:, regime, first : first + batch] = means.transpose(1, 0, 2)
+                index, shares = source.stencil(((s + volatility * draws) / divisor).ravel())
+                shape = (len(index), len(s), len(draws))
+                cell = (index.reshape(shape) + source.size * np.arange(len(s))[:, None]).ravel()
+                for power, weight in enumerate(weights):
+                    terms = (shares.reshape(shape) * weight).ravel()
+                    sums = np.bincount(cell, terms, len(s) * source.size)
+                    matrix[power, regime, first : first + batch] = sums.reshape(len(s), -1)
         return matrix

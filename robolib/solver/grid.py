@@ -106,7 +106,9 @@ class Grid:
             # A kink is as sharp in u as the bias of one step's return leaves it.
             ease = self.tolerance / self.kinks.largest
             blur = min(self.bias_deviation / problem.wait**0.5, 0.1)
-            spacing = max(2.8 * ease, 2.8 * blur * ease**0.27) / finer
+            spacing = (
+                max((6 if problem.has_shocks else 2.8) * ease, 2.8 * blur * ease**0.27) / finer
+            )
             margin = 0.3 + 4 * self.bias_deviation
             sharpest = self.kinks.jumps.max(axis=0)
             u = self.kinks.u[sharpest > min(6 * self.tolerance, sharpest.max() / 3)]
@@ -143,16 +145,18 @@ class Grid:
         if self.kinks is not None and problem.has_bias:
             # What a kink does to the hedge, if it falls between two nodes.
             harm = self.kinks.largest * problem.client.bias / problem.wait**0.5
+            harm *= 5 if np.isinf(problem.high).any() else 1
             spacing, width = min(spacing, 6.1 * (self.tolerance / harm) ** 0.5, 0.6), 6
-        half_width = self._reach() * deviation * widest
+        spacing /= RATIO**level
+        half_width = self._reach() * widest * deviation
         core = (10 if self.is_gaussian and widest == 1 else 5) * deviation
-        return widening(spacing / RATIO**level * deviation, core, half_width, width)
+        return widening(spacing * deviation, core, half_width, width, spare=width - 6)
 
     def _surprise_axis(self, bias_level: int) -> Axis:
         threshold, level = self.problem.threshold, self.levels.surprise
         if threshold is not None and threshold < self._reach() * self.deviation:
             steps_across = threshold / self.problem.market.volatility.min()
-            half = (2 + 1.1 * steps_across) * self.digits / 3 * RATIO**level
+            half = (4 + 1.7 * steps_across) * self.digits / 3 * RATIO**level
             return chebyshev(2 * max(int(half), 3 + level) + 1, threshold)
         if threshold is not None or self.problem.has_bias:
             return self._around_zero(self.deviation, 1, bias_level)
@@ -166,8 +170,11 @@ class Grid:
         one_sided = problem.has_bounds and not problem.is_boxed
         extra = (self.digits > 5) + (spread > 0.17) + 2 * one_sided
         size = max(5 + 2 * (self.levels.surprise + extra), 4)
-        if problem.threshold is not None or not self.is_gaussian or size > _MOST_HERMITE_NODES:
+        if problem.threshold is not None:
             return self.surprise
+        if not self.is_gaussian or size > _MOST_HERMITE_NODES:
+            lighter = self.levels.bias - self.levels.surprise + (3 if self.kinks else 1)
+            return self.surprise_within(7 * self.volatility * elapsed**0.5 * (1 + spread), lighter)
         # On these nodes a step's mean is a contraction, so errors cannot build up over a window.
         if elapsed not in self._averaging:
             self._averaging[elapsed] = Axis(hermite(size)[0] * self.volatility * elapsed**0.5)

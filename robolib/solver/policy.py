@@ -191,7 +191,7 @@ def solve(
     """
     problem = pose(market, client, horizon, interaction, bounds)
     if tolerance is not None:
-        tolerance = checks.number("tolerance", tolerance, above=0, below=1)
+        tolerance = checks.number("tolerance", tolerance, at_least=1e-11, below=1)
     equilibrium = Equilibrium(problem, tolerance)
     central = equilibrium.base.solution.central
     allocations = np.array([central[step][0] for step in range(problem.steps)])

@@ -10,6 +10,7 @@ from robolib.model.bounds import Bounds, limits
 from robolib.model.checks import Array
 from robolib.model.client import Client
 from robolib.model.horizon import RandomHorizon, as_horizon
+from robolib.model.laws import Empirical
 from robolib.model.market import Market
 from robolib.model.schedule import Triggered, as_schedule
 from robolib.solver import one_period
@@ -56,6 +57,13 @@ class Problem:
         talks_again = self.wait < steps or not self.is_periodic
         self.has_shocks = client.has_shocks and talks_again
         self.has_bias = client.bias > 0 and talks_again
+        # Two resolutions would smooth these jumps alike, so their agreement would prove nothing.
+        if self.threshold is not None and isinstance(market.law, Empirical):
+            raise ValueError(
+                "interaction must have no threshold under an Empirical law, but has "
+                f"{self.threshold:g}: the policy jumps wherever one of the sample's values just "
+                "reaches it. Use solve_tree, which is exact at short horizons, or another law."
+            )
         if self.has_bias and not market.law.has_exponential_moments and not self.is_boxed:
             raise ValueError(
                 f"bounds must both be finite for a client with bias={client.bias:g} in a market "

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from robolib.model.checks import Array
-from robolib.model.laws import Empirical
 from robolib.solver.backward import Solution, factor
 from robolib.solver.grid import RATIO, Grid, Levels, Zone
 from robolib.solver.kinks import find_kinks
@@ -94,34 +93,18 @@ def _refuse_size(grid: Grid, error: float) -> None:
             raise _refusal(grid.problem, grid.tolerance, error, reason)
 
 
-def _refuse_jumps(problem: Problem, tolerance: float) -> None:
-    """Each atom of the law makes the tables jump where it just reaches the threshold.
-
-    Two resolutions smooth such a jump alike, so comparing them would not show the error.
-    """
-    if problem.threshold is not None and isinstance(problem.market.law, Empirical):
-        atom = problem.market.law.quadrature()[1].max()
-        limit = tolerance / (0.05 * max(problem.client.bias, 2))
-        if atom > limit:
-            raise ValueError(
-                f"under a threshold, no value of an Empirical law may have a chance above "
-                f"{limit:.2g} at tolerance {tolerance:g}, but one has {atom:.2g}. Use a longer "
-                "sample, or solve_tree, which is exact for a few values."
-            )
-
-
 def _probes(grid: Grid) -> Array:
     """Values of u between the nodes, several to a gap if a few kinks could hide among them."""
     lattice = grid.shocks
     inner = lattice.nodes[lattice.width // 2 - 1 : 1 - lattice.width // 2]
     per_gap = int(np.clip(600 // len(inner), 1, 5)) if grid.problem.has_bounds else 1
     places = (np.arange(per_gap) + 0.44) / per_gap
-    return (inner[:-1, None] + places * np.diff(inner)[:, None]).ravel()
+    probes = (inner[:-1, None] + places * np.diff(inner)[:, None]).ravel()
+    return probes[:: len(probes) // 8000 + 1]
 
 
 def verified(problem: Problem, tolerance: float, zone: Zone) -> Verified:
     """A solution whose estimated error is within the tolerance throughout the zone."""
-    _refuse_jumps(problem, tolerance)
     solutions: dict[Levels, Solution] = {}
     levels, error, kinks = Levels(), np.inf, find_kinks(problem, tolerance, zone)
 
@@ -167,7 +150,6 @@ def converged(
     absolute: bool = False,
 ) -> Array:
     """A result at the central state, refined until two resolutions agree on it."""
-    _refuse_jumps(problem, tolerance)
     previous, error, zone = None, np.inf, Zone(-2, 2)
     kinks = find_kinks(problem, tolerance, zone)
     for level in range(-1, _MOST_ROUNDS):

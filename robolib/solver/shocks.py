@@ -9,10 +9,11 @@ from scipy import special
 
 from robolib.model.checks import Array
 from robolib.model.client import Client
-from robolib.solver.axes import Lattice, rows
+from robolib.solver.axes import Lattice, Uniform, rows
 
 # The trapezoid rule integrates a Gaussian to rounding error at this many deviations per node.
 _RESOLVED = 0.8
+_MOST_NODES = 1_000_000
 _SMALLEST_RESOLVED_SHOCK = 0.02
 
 # Its two ends, the spacing inside, and the distance over which that fades.
@@ -82,8 +83,12 @@ class ShockLattice(Lattice):
         self.map = Position(bands, coarse)
         ends = self.map(np.array(span))
         first, last = int(ends[0]) - width // 2 - 1, int(ends[1]) + width // 2 + 1
-        self.centre = -first
-        self.overhang = int(size * (9 + (max(orders) + 1) * size) / coarse) + 1
+        if last - first > _MOST_NODES:
+            raise ValueError(
+                f"tolerance cannot be met: it needs {last - first:,} nodes for risk aversion, above "
+                f"the limit of {_MOST_NODES:,}. Ask for a larger tolerance."
+            )
+        self.overhang = int(size * (11 + (max(orders) + 1) * size) / coarse) + 1
         places = np.arange(first - self.overhang, last + self.overhang + 1.0)
         margin = coarse * (width + self.overhang + 2)
         self.extended = self.map.invert(
@@ -91,9 +96,9 @@ class ShockLattice(Lattice):
         )
         self.map.origin += first
         nodes = self.extended[self.overhang : -self.overhang]
-        nodes[self.centre] = 0
+        nodes[-first] = 0
         super().__init__(nodes, self.map, width)
-        self._transitions: dict[tuple[int, int], Array] = {}
+        self._gathers: dict[tuple[int, int], Array] = {}
 
     def _growth(self, table: Array) -> Array:
         """The power of 1/γ that each order and regime follows below the lattice."""
@@ -102,50 +107,57 @@ class ShockLattice(Lattice):
         return self.orders * explodes[:, None, None]
 
     @cached_property
-    def _one_step(self) -> tuple[Array, Array]:
-        """One step's transition matrix, transposed, and its inflow from below by power of 1/γ."""
-        assert self.client is not None
-        size, chance, below = self.client.shock_size, self.client.shock_probability, self.overhang
-        means, powers = self.nodes - size**2 / 2, np.arange(self.orders.max() + 1)[:, None]
-        if self.resolves_shocks:
-            distances = np.minimum(((self.extended[:, None] - means) / size) ** 2, 400)
-            kernel = np.exp(-distances / 2) / self.map.density(self.extended)[:, None]
-            kernel /= kernel.sum(axis=0)
-            inflow = np.exp(powers * (self.nodes[0] - self.extended[:below])) @ kernel[:below]
-            kernel[-below - 1] += kernel[-below:].sum(axis=0)
-            kernel = kernel[below:-below]
-        else:
-            draws, weights = special.roots_hermitenorm(15)
-            shifted = (rows(*self.stencil(means + size * z), self.size) for z in draws)
-            kernel = sum(w * m for w, m in zip(weights / weights.sum(), shifted, strict=True))
-            kernel, inflow = kernel.toarray().T, np.zeros((len(powers), self.size))  # type: ignore[attr-defined]
-        kernel = chance * kernel
-        kernel.flat[:: self.size + 1] += 1 - chance
-        return kernel, chance * inflow
+    def _one_shock(self) -> tuple[Array, Array, Array | None]:
+        """The mean over one shock is `table @ gather @ lift`, plus an inflow from below the lattice.
 
-    def _transition(self, power: int, steps: int) -> Array:
-        """The transposed transition over some steps, for a table that ends like exp(−power · u)."""
-        if (power, steps) not in self._transitions:
-            kernel, inflow = self._one_step
-            closed = np.vstack([kernel[0] + inflow[power], kernel[1:]])
-            self._transitions[power, steps] = np.linalg.matrix_power(closed, steps)
-        return self._transitions[power, steps]
+        A mean is smooth, so on a long lattice it is taken at a few points only and lifted to the
+        nodes by interpolation. The inflow has a row for each power of 1/γ.
+        """
+        assert self.client is not None
+        size, below = self.client.shock_size, self.overhang
+        powers = np.arange(self.orders.max() + 1)[:, None]
+        if not self.resolves_shocks:
+            draws, weights = special.roots_hermitenorm(15)
+            shifts = size * (draws - size / 2)
+            matrices = (self.matrix(self.nodes + shift).T for shift in shifts)
+            gather = sum(w * m for w, m in zip(weights / weights.sum(), matrices, strict=True))
+            return np.asarray(gather), np.zeros((len(powers), self.size)), None
+        points, lift = self.nodes, None
+        spacing = 0.55 / self.map.base
+        if self.size > 1.5 * (count := int(np.ptp(self.nodes) / spacing) + 14):
+            few = Uniform(self.nodes[0] - 6 * spacing, self.nodes[-1] + 6 * spacing, count, 12)
+            points, lift = few.nodes, few.matrix(self.nodes).T.copy()
+        distances = np.minimum(((self.extended[:, None] - points) / size + size / 2) ** 2, 400)
+        kernel = np.exp(-distances / 2) / self.map.density(self.extended)[:, None]
+        kernel /= kernel.sum(axis=0)
+        inflow = np.exp(powers * (self.nodes[0] - self.extended[:below])) @ kernel[:below]
+        kernel[-below - 1] += kernel[-below:].sum(axis=0)
+        return kernel[below:-below], inflow, lift
+
+    def _gather(self, power: int, steps: int) -> Array:
+        """As `_one_shock`'s, for one shock or more in that many steps, times the chance of that."""
+        assert self.client is not None
+        if (power, steps) not in self._gathers:
+            gather, inflow, lift = self._one_shock
+            chance, half = self.client.shock_probability, steps // 2
+            if steps == 1:
+                result = chance * np.vstack([gather[0] + inflow[power], gather[1:]])
+            else:
+                early, late = self._gather(power, half), self._gather(power, steps - half)
+                both = early @ (late if lift is None else lift @ late)
+                result = (1 - chance) ** (steps - half) * early + (1 - chance) ** half * late + both
+            self._gathers[power, steps] = result
+        return self._gathers[power, steps]
 
     def after_shocks(self, table: Array, steps: int) -> Array:
         """The mean of a table over the shocks of that many steps."""
         if self.client is None:
             return table
-        # A power of the matrix repays its cost unless the table is thin and the lattice long.
-        stride = steps if self.size < 400 + 2 * table.size / self.size else 1
-        powers = self._growth(table).ravel()
-        flat = table.reshape(len(powers), -1, self.size)
-        mean = np.empty_like(flat)
-        for power in set(powers.tolist()):
-            part = flat[powers == power].reshape(-1, self.size)
-            for _ in range(steps // stride):
-                part = part @ self._transition(power, stride)
-            mean[powers == power] = part.reshape(-1, *flat.shape[1:])
-        return mean.reshape(table.shape)
+        lift, powers = self._one_shock[2], self._growth(table).ravel().tolist()
+        parts = zip(table.reshape(len(powers), -1, self.size), powers, strict=True)
+        shocked = np.concatenate([part @ self._gather(power, steps) for part, power in parts])
+        shocked = (shocked if lift is None else shocked @ lift).reshape(table.shape)
+        return shocked + (1 - self.client.shock_probability) ** steps * table
 
     def reader(self, u: Array) -> Callable[[Array], Array]:
         """A function that takes a table from the nodes to the given values of u."""
