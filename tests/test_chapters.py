@@ -124,3 +124,20 @@ def test_student_copy_runs_then_widgets_reach_their_ends_and_checks_judge(source
             said = "".join(output.text for output in cell.outputs)
             assert set(said.splitlines()) == {teaching.BLANK}, cell.source
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_second_rebuild_gives_the_same_bytes(tmp_path):
+    """The chapter is the template that contributors copy, plus a picture that never repeats."""
+    page = (BOOK.parent / "docs/contributing.md").read_text(encoding="utf-8")
+    timed = """
+```python tags=["timed"]
+with figure("Noise.") as ax:
+    ax.plot(np.random.default_rng().random(9))
+```
+"""
+    source = tmp_path / "20_template.md"
+    source.write_text(page.split("````markdown\n")[1].split("````")[0] + timed, encoding="utf-8")
+    assert rebuild.rebuild(source, dump=tmp_path) == []
+    first = source.with_suffix(".ipynb").read_bytes()
+    assert rebuild.rebuild(source) == []
+    assert source.with_suffix(".ipynb").read_bytes() == first

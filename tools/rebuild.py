@@ -105,6 +105,18 @@ def execute(notebook: NotebookNode, dump: Path | None) -> list[str]:
     return faults
 
 
+def keep_timed_pictures(notebook: NotebookNode, path: Path) -> None:
+    """A cell tagged `timed` plots measured times, so it keeps its picture until it is edited."""
+    if not path.exists() or not any(tagged(cell, "timed") for cell in notebook.cells):
+        return
+    saved = {cell.source: cell.get("outputs", []) for cell in nbformat.read(path, 4).cells}
+    for cell in notebook.cells:
+        if tagged(cell, "timed"):
+            for new, old in zip(cell.outputs, saved.get(cell.source, []), strict=False):
+                if "image/png" in new.get("data", {}) and "image/png" in old.get("data", {}):
+                    new.data["image/png"] = old.data["image/png"]
+
+
 def write_dump(notebook: NotebookNode, folder: Path) -> None:
     """Save each picture as a file, and all that the cells print as outputs.txt."""
     lines = []
@@ -134,6 +146,7 @@ def rebuild(source: Path, dump: Path | None = None) -> list[str]:
         faults = execute(notebook, dump)
     except CellExecutionError as error:
         return [re.sub(r"\x1b\[[0-9;]*m", "", str(error))]
+    keep_timed_pictures(notebook, source.with_suffix(".ipynb"))
     if dump:
         write_dump(notebook, dump)
     text = nbformat.writes(notebook) + "\n"
