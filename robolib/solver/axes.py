@@ -33,13 +33,17 @@ class Axis:
 
     def stencil(self, x: Array) -> tuple[Array, Array]:
         """The nodes that each point reads, and their weights: each of shape (width, points)."""
-        unit = np.ptp(self.nodes) / 4 or 1.0
+        unit = (self.nodes[-1] - self.nodes[0]) / 4 or 1.0
         index = np.broadcast_to(np.arange(self.size)[:, None], (self.size, len(x)))
         return index, lagrange(self.nodes / unit, x / unit)
 
     def matrix(self, x: Array) -> Array:
         """The dense matrix that takes values at the nodes to values at `x`."""
         return self.stencil(x)[1].T
+
+    def means(self, x: Array, weights: Array) -> Array:
+        """Weighted sums along each row of `x`, as weights on the nodes: (weighting, row, node)."""
+        return (weights @ self.matrix(x.ravel()).reshape(*x.shape, self.size)).swapaxes(0, 1)
 
 
 POINT = Axis(np.zeros(1))
@@ -80,6 +84,12 @@ class Lattice(Axis):
 
     def matrix(self, x: Array) -> Array:
         return rows(*self.stencil(x), self.size).toarray()
+
+    def means(self, x: Array, weights: Array) -> Array:
+        index, shares = (part.reshape(self.width, *x.shape) for part in self.stencil(x.ravel()))
+        cells = (index + self.size * np.arange(len(x))[:, None]).ravel()
+        sums = [np.bincount(cells, (shares * w).ravel(), len(x) * self.size) for w in weights]
+        return np.reshape(sums, (len(weights), len(x), self.size))
 
 
 def widening(spacing: float, core: float, half_width: float, width: int, spare: int = 0) -> Lattice:

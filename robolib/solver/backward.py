@@ -29,7 +29,7 @@ class Solution:
     """The equilibrium on one grid.
 
     `talks[n]` holds the moments just after a talk at step n, by (order, regime, report, u).
-    `central[n]` holds the allocation and then the moments by regime where u = c = s = 0.
+    `central[n]` holds the allocation and the highest moment, by regime, where u = c = s = 0.
     """
 
     def __init__(self, grid: Grid, first: int = 0) -> None:
@@ -60,7 +60,7 @@ class Solution:
                 results = problem.step_back(step, elapsed, expected, factors)
                 now[elapsed] = np.array(results[1:])
                 if elapsed == usual:
-                    self.central[step] = [at_centre(values, factors) for values in results]
+                    self.central[step] = [at_centre(results[k], factors) for k in (0, -1)]
             if 0 in now:
                 self.talks[step] = self._checked(now.pop(0)[:, :, 0], step)
             later = now

@@ -119,15 +119,19 @@ class Equilibrium:
 
     def reaching(self, low: float, high: float, surprise: float, tolerance: float) -> Solution:
         """A solution that is within `tolerance` for that range of u and that size of s."""
-        grid = self.base.solution.grid
+        grid, low = self.base.solution.grid, max(low, _FARTHEST.low)
         deviations = surprise / grid.deviation if grid.surprise.size > 1 else 0
         for candidate in (self.base, self.widest):
             zone = candidate.solution.grid.zone
             is_fine = candidate.solution.grid.tolerance <= tolerance
             if is_fine and deviations <= zone.deviations and candidate.covers(low, high, tolerance):
                 return candidate.solution
+        # Each solve is dear, so leave room for the next question. Below the farthest zone the
+        # tables have long reached their limiting law.
         wider = Zone(
-            min(zone.low, low - 1), max(zone.high, high + 1), max(zone.deviations, 1.2 * deviations)
+            min(zone.low, max(1.6 * low, _FARTHEST.low - 1)),
+            max(zone.high, min(1.6 * high, high + 5)),
+            max(zone.deviations, 1.2 * deviations),
         )
         try:
             self.widest = verified(self.problem, tolerance, wider)

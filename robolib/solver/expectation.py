@@ -60,7 +60,7 @@ class Expectation:
 
     @cached_property
     def _may_stop(self) -> Array:
-        return self.problem.stopping.any(axis=1)
+        return self.problem.stopping.max(axis=1) > 0
 
     def _of_cash(self, step: int) -> list[Array]:
         """The expectations if only cash is held after this step."""
@@ -92,7 +92,7 @@ class Expectation:
         if key not in self._matrices:
             self._matrices[key] = self._matrix(*key)
         matrix, size = self._matrices[key], target.size
-        if regimes > 1 or transition[0, 0] != 1:
+        if regimes > 1 or transition.item() != 1:
             table = transition @ table.reshape(len(table), regimes, -1)
         expected = []
         for order, moment in zip(self.problem.orders, table, strict=True):
@@ -127,11 +127,6 @@ class Expectation:
                     kept = (np.abs(s[0] + volatility * draws) < threshold) == (side == "inside")
                     draws, chances = draws[kept], chances[kept]
                 weights = chances * (market.premium[regime] + volatility * draws) ** powers
-                index, shares = source.stencil(((s + volatility * draws) / divisor).ravel())
-                shape = (len(index), len(s), len(draws))
-                cell = (index.reshape(shape) + source.size * np.arange(len(s))[:, None]).ravel()
-                for power, weight in enumerate(weights):
-                    terms = (shares.reshape(shape) * weight).ravel()
-                    sums = np.bincount(cell, terms, len(s) * source.size)
-                    matrix[power, regime, first : first + batch] = sums.reshape(len(s), -1)
+                points = (s + volatility * draws) / divisor
+                matrix[:, regime, first : first + batch] = source.means(points, weights)
         return matrix

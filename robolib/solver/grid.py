@@ -88,7 +88,7 @@ class Grid:
         """The range of u that shocks make relevant to the zone."""
         problem, (low, high, _), level = self.problem, self.zone, self.levels.shocks
         # exp(u) is a martingale, so it climbs by a factor of k with a chance below 1/k.
-        top = high + min(travel(problem.client, problem.steps, 0), 1.5 * self.digits + 4 + level)
+        top = high + min(travel(problem.client, problem.steps, 0), self.digits + 4 + level)
         bottom = low - travel(problem.client, problem.steps, max(problem.orders))
         # Where γ is this small, every table has reached its limiting law.
         compounding = problem.steps * np.abs(problem.market.mean).max() * problem.has_bounds

@@ -65,7 +65,7 @@ class Opener:
             sheet.fill()
             # The three axes share the allowance, and each aims a little below its part of it.
             shares = sheet.errors() / (self.gain * self.accuracy)
-            aim = 0.85 / max(np.count_nonzero(shares), 1)
+            aim = 0.85 / max(int(np.count_nonzero(shares)), 1)
             change = np.clip((aim / (shares + 1e-9)) ** (1 / self.order), 0.25, 1.1)
             self.spacing = np.minimum(self.spacing * np.where(shares, change, 1), self.loosest)
             if shares.sum() <= 1:

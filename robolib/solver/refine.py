@@ -66,7 +66,8 @@ def _answers(solution: Solution, u: Array) -> Array:
     picks = np.linspace(0, max(len(starts) - 2, 0), wanted).round().astype(int)
     c = (grid.zone.deviations * grid.bias_deviation or 0.3) * (np.arange(len(u)) % 3 - 1)
     factors, read = factor(u, c)[None], grid.shocks.reader(u)
-    s = _SURPRISES * min(grid.zone.deviations * grid.deviation, problem.threshold or np.inf)
+    s = _SURPRISES[:: 1 if problem.has_bounds or not problem.is_periodic else 3]
+    s = s * min(grid.zone.deviations * grid.deviation, problem.threshold or np.inf)
     to_probes, answers = grid.surprise.matrix(s), []
     for start in starts[np.unique(picks)].tolist():
         last = min(problem.wait, problem.steps - start) - 1
@@ -76,7 +77,7 @@ def _answers(solution: Solution, u: Array) -> Array:
                     fields = to_probes @ np.array(outlook)[:, :, :, 0]
                     outlook = Outlook(*fields[:, :, :, None])
                 for values in problem.step_back(start + elapsed, elapsed, outlook, factors):
-                    answers.append(np.moveaxis(values, 3, -1).reshape(-1, len(u)))
+                    answers.append(values.swapaxes(3, -1).reshape(-1, len(u)))
     return np.concatenate(answers)
 
 

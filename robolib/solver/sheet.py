@@ -47,8 +47,9 @@ class Sheet(Window):
         bands = [(*band, du, 0.1) for band in self.solution.grid.kink_bands(self.start, sparser)]
         self.position = Position(bands or [(0, 0, du, 1)], du * (sparser if bands else 1))
         ends = np.array([self.u.min(), self.u.max()])
+        first, last = self.position(ends)
         c_axis = mesh.axis(self.c.min(), self.c.max(), dc)
-        u_axis = mesh.axis(*self.position(ends), spacing=1)
+        u_axis = mesh.axis(first, last, 1)
         self.axes = {k: (mesh.axis(-s, s, ds), c_axis, u_axis) for k, s in reach.items()}
         self.u_nodes = self.position.invert(u_axis.nodes, np.linspace(ends[0], ends[1], 2000))
         self.factors = factor(self.u_nodes, c_axis.nodes[:, None])

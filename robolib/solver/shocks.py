@@ -82,11 +82,13 @@ class ShockLattice(Lattice):
             coarse = min(coarse, _RESOLVED * size)
         self.map = Position(bands, coarse)
         ends = self.map(np.array(span))
-        first, last = int(ends[0]) - width // 2 - 1, int(ends[1]) + width // 2 + 1
+        # With shocks the span already lies far beyond any state that is asked about.
+        spare = 1 + width // 2 * (client is None or span[1] - span[0] < 20)
+        first, last = int(ends[0]) - spare, int(ends[1]) + spare
         if last - first > _MOST_NODES:
             raise ValueError(
-                f"tolerance cannot be met: it needs {last - first:,} nodes for risk aversion, above "
-                f"the limit of {_MOST_NODES:,}. Ask for a larger tolerance."
+                f"tolerance cannot be met: it needs {last - first:,} nodes for risk aversion, "
+                f"above the limit of {_MOST_NODES:,}. Ask for a larger tolerance."
             )
         self.overhang = int(size * (11 + (max(orders) + 1) * size) / coarse) + 1
         places = np.arange(first - self.overhang, last + self.overhang + 1.0)
@@ -108,7 +110,7 @@ class ShockLattice(Lattice):
 
     @cached_property
     def _one_shock(self) -> tuple[Array, Array, Array | None]:
-        """The mean over one shock is `table @ gather @ lift`, plus an inflow from below the lattice.
+        """The mean over one shock is `table @ gather @ lift`, plus an inflow from below.
 
         A mean is smooth, so on a long lattice it is taken at a few points only and lifted to the
         nodes by interpolation. The inflow has a row for each power of 1/γ.
