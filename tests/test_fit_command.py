@@ -22,6 +22,7 @@ def files(tmp_path, monkeypatch):
     tables = {
         "prices.csv": {"Close": 100 * (1 + RETURNS).cumprod()},
         "funds.csv": {"Alpha": 100 * RETURNS, "Beta": 50 * RETURNS, "RF": 0.2 + 0 * RETURNS},
+        "factors.csv": {"Mkt-RF": 100 * RETURNS - 0.2, "SMB": RETURNS, "RF": 0.2 + 0 * RETURNS},
         "bills.csv": {"TB3MS": 2.4 + 0 * RETURNS},
         "labels.csv": {"state": LABELS},
         "holed.csv": {"Return (%)": 100 * RETURNS.drop(MONTHS[5])},
@@ -53,6 +54,7 @@ def test_it_prints_what_it_read_and_the_market(capsys):
         "--riskfree 0.024",
         "--riskfree 2.4%",
         "--riskfree bills.csv",
+        "--riskfree factors.csv",
         "--riskfree-column RF --riskfree-kind return --riskfree-unit percent",
     ],
 )
@@ -60,6 +62,11 @@ def test_it_prints_what_it_read_and_the_market(capsys):
 def test_every_way_to_give_the_rate_and_the_labels_agrees(capsys, riskfree, regimes):
     words = f"funds.csv --column Alpha --kind return --unit percent {riskfree} --regimes {regimes}"
     assert repr(fit_market(RETURNS, 0.002, regimes=LABELS).summary()) in output(capsys, words)
+
+
+def test_a_factor_file_brings_its_own_rate(capsys):
+    expected = fit_market(RETURNS, 0.002, regimes=1).summary()
+    assert repr(expected) in output(capsys, "factors.csv --regimes 1")
 
 
 def test_a_column_may_be_chosen_by_position(capsys):
@@ -85,6 +92,9 @@ def test_a_doubt_is_printed_as_a_note(capsys):
         ("absent.csv", "absent.csv"),
         ("funds.csv", "--column"),
         ("prices.csv --end 2002-12", "too short"),
+        ("prices.csv --start 2030-01", "must leave some of the months from 2000-02 to 2014-12"),
+        ("bills.csv", "Rates go with --riskfree"),
+        ("labels.csv", "labels with --regimes"),
         ("prices.csv --riskfree 3", "--riskfree must be a decimal"),
         ("prices.csv --regimes 0", "regimes must be at least 1"),
     ],

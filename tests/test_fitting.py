@@ -214,7 +214,32 @@ def test_series_are_joined_by_month_whatever_their_stamps_and_order():
         regimes=labels.map({0: "boom", 1: "bust"}),
     )
     assert fit.market.premium == pytest.approx(expected.market.premium)
-    assert fit.notes == ("Left out 12 months of returns: riskfree covers 1901-01 to 1933-04.",)
+    assert fit.notes == (
+        "Left out 12 months of returns: riskfree covers 1901-01 to 1933-04.",
+        "The regimes, counted from 0, are the labels ['boom', 'bust'].",
+    )
+
+
+@pytest.mark.parametrize(
+    "restamp",
+    [
+        lambda z: z.set_axis(z.index.asfreq("D")),
+        lambda z: z.set_axis(z.index.to_timestamp().date),
+        lambda z: z.to_numpy(),
+    ],
+)
+def test_plain_arrays_run_alongside_returns_whose_first_is_missing(restamp):
+    returns, riskfree, labels = draw(TWO, 400, 3)
+    expected = fit_market(returns[1:], riskfree, regimes=labels)
+    returns.iloc[0] = np.nan
+    fit = fit_market(restamp(returns), riskfree.to_numpy(), regimes=list(labels))
+    assert repr(fit.summary()) == repr(expected.summary())
+
+
+def test_the_filter_survives_a_return_far_outside_the_fit(hidden):
+    filtered = hidden.filter([0.01, 5, 0.01]).to_numpy()
+    assert filtered[1] == pytest.approx([0, 1])
+    assert filtered.sum(axis=1) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("name", ["returns", "riskfree", "regimes"])
@@ -243,7 +268,9 @@ def test_a_gap_is_refused(name, dropped):
         (lambda z: fit_market(z.where(z < 0.03, np.inf)), "must be finite"),
         (lambda z: fit_market(z[:0]), "is empty"),
         (lambda z: fit_market(z[:80], z[90:]), "must share months"),
-        (lambda z: fit_market(z, z.to_numpy()), "both have dates"),
+        (lambda z: fit_market(z, z.reset_index(drop=True)), "both have dates"),
+        (lambda z: fit_market(0 * z + 0.01, z / 100), "must vary, but it is 0.01"),
+        (lambda z: fit_market(z, z), "must vary, but its excess is 0"),
         (lambda z: fit_market(list(z), [0] * 10), "must have the 200 values"),
         (lambda z: fit_market(z.set_axis(pd.date_range("2000", periods=200))), "one value a month"),
         (lambda z: fit_market(z.set_axis(z.index.asfreq("Q"))), "indexed by months"),
@@ -260,6 +287,11 @@ def test_a_table_is_not_a_series(history):
         fit_market(history)
 
 
+def test_labels_are_of_one_kind(history):
+    with pytest.raises(TypeError, match="regimes must hold labels of one kind"):
+        fit_market(history["market"], regimes=nber_recessions().map({0: 0, 1: "bust"}))
+
+
 def test_a_climb_that_is_cut_short_is_not_passed_off_as_a_fit(monkeypatch):
     monkeypatch.setattr(switching, "_MOST_ITERATIONS", 1)
     with pytest.raises(ValueError, match="did not converge"):
@@ -273,9 +305,12 @@ def test_a_climb_that_is_cut_short_is_not_passed_off_as_a_fit(monkeypatch):
         ({"regimes": [0] * 50 + [1] * 8 + [0] * 62}, "rests on only 8 months"),
         ({"regimes": [0] * 60 + [1] * 60}, "never seen to end"),
         ({"regimes": 1, "riskfree": 0.03}, "looks like a year's"),
+        ({"regimes": 1, "riskfree": [0.03, -0.03] * 60}, "looks like a risky return"),
+        ({"regimes": 1, "returns": [0.8, -0.2] * 60}, "look like percentages"),
     ],
 )
 def test_a_doubtful_fit_says_so(options, message):
+    returns = np.random.default_rng(1).normal(0.01, 0.04, 120)
     with pytest.warns(FitWarning, match=message):
-        fit = fit_market(np.random.default_rng(1).normal(0.01, 0.04, 120), **options)
+        fit = fit_market(**{"returns": returns} | options)
     assert message in repr(fit)

@@ -110,9 +110,10 @@ def test_a_history_that_lost_to_cash_asks_for_a_premium(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("options", "phrase"),
     [
-        ("--years 0.09 --regimes 1", "no recessions to sell in"),
+        ("--years 0.083 --regimes 1", "no recessions to sell in"),
         ("--years 2 --regimes nber --shock-probability 0", "Next talk at the end"),
         ("--years 1 --regimes 1 --shock-size 0 --bias 0 --stock-now 55", "In stock today 55%"),
+        ("--years 1 --regimes 1 --stock-now 72.4 --premium 2.5", "beat cash by 2.5% a year"),
         ("--years 3 --regimes 1 --shock-probability 0.2 --talk-every 6 --shock-size 0.6", "drifts"),
     ],
 )
@@ -130,6 +131,12 @@ def test_bad_answers_are_named(options, capsys):
     with pytest.raises(SystemExit):
         main(["plan", *options.split()])
     assert f"argument {options.split()[0]}: must be from" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("option", ["--column", "--riskfree-column"])
+def test_an_option_for_a_file_is_not_ignored_without_one(option, capsys):
+    assert main(["plan", option, "RF"]) == 1
+    assert f"{option} describes a FILE" in capsys.readouterr().err
 
 
 def test_the_page_fits_a_phone_and_makes_no_request(usual, browser):

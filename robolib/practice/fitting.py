@@ -68,11 +68,15 @@ class MarketFit(Record):
         """
         table, _ = join(returns, riskfree)
         excess, market = (table["returns"] - table["riskfree"]).to_numpy(), self.market
-        if market.regimes == 1:
-            return pd.DataFrame(np.ones((len(table), 1)), table.index)
-        regimes = Regimes(market.premium, market.volatility, market.transition)
-        beliefs = Likelihood(excess, market.regimes).beliefs(regimes)
-        return pd.DataFrame(beliefs.filtered, table.index)
+        # A return far outside the fitted history would underflow in every regime, as it does in
+        # statsmodels' filter, so each month's densities are scaled by the largest.
+        logs = -(((excess[:, None] - market.premium) / market.volatility) ** 2) / 2
+        densities = np.exp(logs - logs.max(axis=1, keepdims=True)) / market.volatility + 1e-300
+        filtered, belief = np.empty_like(densities), market.stationary
+        for month, density in enumerate(densities):
+            filtered[month] = belief * density / (belief @ density)
+            belief = filtered[month] @ market.transition
+        return pd.DataFrame(filtered, table.index)
 
     def pooled(self, *, weight: float = 1) -> Market:
         """The market with each premium moved by `weight` towards the history's average premium.
@@ -108,6 +112,28 @@ def _require_months(months: int, needed: int, purpose: str) -> None:
         )
 
 
+def _require_returns(table: pd.DataFrame) -> None:
+    """Refuse what is plainly not a risky asset's returns beside a safe one's."""
+    returns, riskfree = table["returns"], table["riskfree"]
+    for what, values in {"it": returns, "its excess": returns - riskfree}.items():
+        if np.ptp(values) < 1e-12:
+            raise ValueError(f"returns must vary, but {what} is {values.iloc[0]:g} in every month")
+    if returns.mean() > 0.5:
+        raise ValueError(f"returns must be decimals, not prices, but averages {returns.mean():g}")
+
+
+def _names(regimes: ArrayLike) -> list:
+    """The distinct labels, in sorted order."""
+    distinct = pd.Series(regimes).dropna().drop_duplicates()
+    checks.count("the number of labels in regimes", len(distinct), _MOST_LABELS)
+    try:
+        return distinct.sort_values().tolist()
+    except TypeError:
+        raise TypeError(
+            f"regimes must hold labels of one kind, but holds {distinct.tolist()}"
+        ) from None
+
+
 def _from_labels(excess: Array, labels: Array, names: list) -> tuple[Regimes, Regimes, Beliefs]:
     """With the regimes known, the estimates are sample moments and counted transitions."""
     weights = np.eye(len(names))[labels]
@@ -134,20 +160,24 @@ def _from_labels(excess: Array, labels: Array, names: list) -> tuple[Regimes, Re
     return Regimes(premium, np.sqrt(variance), transition), errors, beliefs
 
 
-def _doubts(excess: Array, market: Market, beliefs: Beliefs, hidden: bool) -> list[str]:
+def _doubts(table: pd.DataFrame, market: Market, beliefs: Beliefs, hidden: bool) -> list[str]:
     """A sentence for each reason to distrust a fit."""
-    k, doubts = market.regimes, []
+    k, excess, doubts = market.regimes, table["returns"] - table["riskfree"], []
     for regime, months in enumerate(beliefs.smoothed.sum(axis=0)):
         if months < _THIN_REGIME:
             doubts += [f"Regime {regime} rests on only {months:.0f} months."]
         if k > 1 and market.transition[regime, regime] > 1 - 1e-4 / len(excess):
             doubts += [f"Regime {regime} is never seen to end, so its length is unknown."]
-    one_regime = -len(excess) / 2 * (np.log(2 * np.pi * excess.var()) + 1)
+    one_regime = -len(excess) / 2 * (np.log(2 * np.pi * excess.var(ddof=0)) + 1)
     # Akaike's rule, doubled: a search over hidden regimes finds more in noise than it allows for.
     if hidden and beliefs.log_likelihood - one_regime < 2 * (k * k + k - 2):
         doubts += [f"{k} regimes fit these {len(excess)} months hardly better than one does."]
     if market.riskfree.max() > 0.02:
         doubts += [f"A riskfree rate of {market.riskfree.max():.1%} a month looks like a year's."]
+    if (swing := table["riskfree"].std()) > 0.01:
+        doubts += [f"A riskfree rate that swings by {swing:.1%} a month looks like a risky return."]
+    if (average := table["returns"].mean()) > 0.15:
+        doubts += [f"Returns that average {average:.0%} a month look like percentages."]
     return doubts
 
 
@@ -156,8 +186,8 @@ def fit_market(
 ) -> MarketFit:
     """Estimate μ̃(y), σ(y) and P from the excess of monthly `returns` over `riskfree`.
 
-    Both are monthly decimals, and `riskfree` may be one number. Series are joined by month, and
-    a gap is refused. The market's r(y) is the average rate over the months of regime y.
+    Both are monthly decimals, and `riskfree` may be one number. Series are joined by month, plain
+    arrays by position, and a gap is refused. The market's r(y) is the average rate in regime y.
 
     If `regimes` is a count, they are hidden: the fit maximizes the likelihood of a Gaussian
     Markov-switching model from several starts, some drawn with `seed`, and puts the calmest
@@ -177,19 +207,17 @@ def fit_market(
     table, notes = join(returns, riskfree, regimes if labelled else None)
     excess = (table["returns"] - table["riskfree"]).to_numpy()
     if labelled:
-        names = pd.Series(regimes).dropna().drop_duplicates().sort_values().tolist()
-        k = checks.count("the number of labels in regimes", len(names), _MOST_LABELS)
-        labels = pd.Index(names).get_indexer(table["regimes"].tolist())
+        names = _names(regimes)
+        k, labels = len(names), pd.Index(names).get_indexer(table["regimes"].tolist())
+        if names != list(range(k)):
+            notes.append(f"The regimes, counted from 0, are the labels {names}.")
     else:
         k = checks.count("regimes", regimes, _MOST_REGIMES)
         names, labels = [0], np.zeros(len(excess), dtype=int)
     hidden = k > 1 and not labelled
     needed = _MONTHS_PER_PARAMETER * (k * k + k) if hidden else _FEWEST_MONTHS
     _require_months(len(excess), needed, f"a fit of {k} hidden regimes" if hidden else "a fit")
-    if np.ptp(excess) < 1e-12:
-        raise ValueError(f"returns must vary, but its excess is {excess[0]:g} in every month")
-    if excess.mean() > 0.5:
-        raise ValueError(f"returns must be decimals, not prices, but averages {excess.mean():g}")
+    _require_returns(table)
     if hidden:
         likelihood = Likelihood(excess, k)
         estimate = maximize(likelihood, rng)
@@ -198,7 +226,7 @@ def fit_market(
         estimate, errors, beliefs = _from_labels(excess, labels, names)
     rate = table["riskfree"].to_numpy() @ beliefs.smoothed / beliefs.smoothed.sum(axis=0)
     market = Market(rate, rate + estimate.premium, estimate.volatility, estimate.transition)
-    doubts = _doubts(excess, market, beliefs, hidden)
+    doubts = _doubts(table, market, beliefs, hidden)
     if np.isinf(errors.premium).any():
         doubts += ["The likelihood is flat at its top, so the regimes cannot be told apart."]
     if doubts:

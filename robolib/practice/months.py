@@ -8,18 +8,32 @@ import pandas as pd
 from robolib.model import checks
 
 
-def _by_month(name: str, value: object) -> pd.Series:
-    """`value` as a series in order of time, without empty entries at either end."""
+def _series(name: str, value: object, returns: pd.Series | None = None) -> pd.Series:
+    """`value` as a series. One without dates must be as long as `returns`."""
     if not isinstance(value, pd.Series | np.ndarray | list | tuple) or np.ndim(value) != 1:
         raise TypeError(f"{name} must be one series of values, but is {reprlib.repr(value)}")
     series = pd.Series(value)
+    if returns is None or series.index.dtype.kind not in "iu":
+        return series
+    if len(series) != len(returns):
+        raise ValueError(
+            f"{name} has no dates, so it must have the {len(returns)} values "
+            f"that returns has, but has {len(series)}"
+        )
+    return series if isinstance(value, pd.Series) else series.set_axis(returns.index)
+
+
+def _by_month(name: str, series: pd.Series) -> pd.Series:
+    """The series in order of time, without its empty entries."""
     index = series.index
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None).to_period("M")
+    if index.inferred_type in ["date", "datetime", "datetime64"]:
+        index = pd.DatetimeIndex(index).tz_localize(None).to_period("M")
+    elif index.dtype == pd.PeriodDtype("D"):
+        index = index.asfreq("M")
     if index.dtype != pd.PeriodDtype("M") and index.dtype.kind not in "iu":
         raise ValueError(
             f"{name} must be indexed by months, dates or step numbers, "
-            f"but its index holds {index.dtype}"
+            f"but its index holds {index.dtype}; pandas.to_datetime makes dates of text"
         )
     if index.hasnans:
         raise ValueError(f"{name} must have a date for each value, but one date is missing")
@@ -49,10 +63,11 @@ def join(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The months that the series share, and a sentence on each that cut the returns short.
 
-    The columns are "returns", "riskfree" and, if there are labels, "regimes". Series without
-    dates are joined by step number. A gap inside the shared stretch is refused.
+    The columns are "returns", "riskfree" and, if there are labels, "regimes". A plain array runs
+    alongside the returns, entry by entry. A gap inside the shared stretch is refused.
     """
-    series = {"returns": _by_month("returns", returns)}
+    given = _series("returns", returns)
+    series = {"returns": _by_month("returns", given)}
     index = series["returns"].index
     if np.ndim(riskfree) == 0:  # type: ignore[arg-type]
         riskfree = pd.Series(checks.number("riskfree", riskfree), index)
@@ -61,16 +76,11 @@ def join(
     for name, value in {"riskfree": riskfree, "regimes": labels}.items():
         if value is None:
             continue
-        other = series[name] = _by_month(name, value)
+        other = series[name] = _by_month(name, _series(name, value, given))
         if isinstance(other.index, pd.PeriodIndex) != dated:
             raise ValueError(
                 f"returns and {name} must both have dates or both have none, "
                 f"but only {'returns' if dated else name} has them"
-            )
-        if not dated and len(other) != len(index):
-            raise ValueError(
-                f"{name} has no dates, so it must have the {len(index)} values "
-                f"that returns has, but has {len(other)}"
             )
         start, end = other.index[[0, -1]]
         if start > last or end < first:

@@ -15,17 +15,17 @@ _USUAL_NOW, _USUAL_END = 0.8, 0.4
 
 def _between(low: float, high: float, spec: str = "g") -> Callable[[str], float]:
     """An argument type. Where `spec` shows percentages, 80%, 80 and 0.8 are all the same."""
+    is_share = spec.endswith("%")
 
     def number(text: str) -> float:
-        if spec.endswith("%"):
-            value = float(text.removesuffix("%"))
+        value, shown = float(text.removesuffix("%") if is_share else text), text
+        if is_share:
             # A bare 1.5 could mean 150% or 1.5%, so it stays a decimal and is refused.
-            value /= 100 if text.endswith("%") or (value > 1 and value.is_integer()) else 1
-        else:
-            value = float(text)
+            value /= 100 if text.endswith("%") or value >= 2 else 1
+            shown = f"{100 * value:g}%"
         if not low <= value <= high:
             raise argparse.ArgumentTypeError(
-                f"must be from {low:{spec}} to {high:{spec}}, but is {text}"
+                f"must be from {low:{spec}} to {high:{spec}}, but is {shown}"
             )
         return value
 
@@ -41,9 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     answers = parser.add_argument_group("the client's answers")
     add, today = answers.add_argument, answers.add_mutually_exclusive_group().add_argument
-    add(
-        "--years", type=_between(1 / 12, LONGEST_PLAN / 12, ".2g"), default=20, help="20 by default"
-    )
+    add("--years", type=_between(0.08, LONGEST_PLAN / 12), default=20, help="20 by default")
     today("--stock-now", type=share, metavar="SHARE", help="such as 70%% or 0.7; 80%% by default")
     today(
         "--risk-score",
