@@ -126,6 +126,8 @@ def test_rates_and_labels():
     daily = dated("DTB3", [1.2] * 15 + ["."] + [3.6] * 15 + [-0.12] * 28, "D")
     np.testing.assert_allclose(read(daily, kind="rate"), [0.002, -0.0001])
     np.testing.assert_allclose(read(dated("tbl", [0.0312]), kind="rate", unit="decimal"), 0.0026)
+    quoted = dated("Price,Open,Change %", ["2.4,2.3,1.5%", "3.6,2.4,50%"])
+    np.testing.assert_allclose(read(quoted, kind="rate"), [0.002, 0.003])
     assert read(dated("USREC", [0, 1, 1]), kind="label").tolist() == [0, 1, 1]
     assert read(dated("State", ["boom", "bust"]), kind="label").tolist() == ["boom", "bust"]
 
@@ -158,6 +160,21 @@ DOUBTS = {
         "line",
         {"unit": "percent"},
     ),
+    "quiet percent": (dated("Return", (0.1 * NOISE[:60]).round(2)), "line", {"unit": "percent"}),
+    "quiet daily percent": (
+        dated("Return", (0.03 * NOISE).round(2), "B"),
+        "line",
+        {"unit": "percent"},
+    ),
+    "steady percent": (dated("Return", 0.12 + 0.08 * NOISE[:60]), "line", {"unit": "percent"}),
+    "shares and bonds": (dated("Shares,Bonds", PAIRS), "line 1", {"column": "Shares"}),
+    "close and total return": (dated("Close,Total return index", PAIRS), "line 1", {"column": 2}),
+    "yield quoted as a close": (
+        "Price,Close\n" + dated("^TNX", SMOOTH).replace("Date", "Ticker"),
+        "interest rate",
+        {"kind": "rate"},
+    ),
+    "points": (dated("Change", (30 * NOISE[:24]).round(2).clip(-90)), "points", {"kind": "return"}),
     "header against size": (dated("Return (%)", SHARES), "line", {"unit": "decimal"}),
     "some percent signs": (dated("Return", ["1.5%", "-0.02", "2%"]), "line 3", {"unit": "decimal"}),
     "decimal mark": (
@@ -214,6 +231,23 @@ def test_daily_data_that_stop_early_in_a_month(header, lost):
     pd.testing.assert_series_equal(read(holed, skip_gaps=True), expected)
 
 
+def test_a_pause_in_prices_matters_only_at_the_end_of_a_month():
+    rows = dated("Close", 100 + NOISE, "D").splitlines()
+    whole = read("\n".join(rows))
+    within = "\n".join(row for row in rows if not "2010-03-03" < row < "2010-03-25")
+    pd.testing.assert_series_equal(read(within), whole)
+    across = "\n".join(row for row in rows if not "2010-03-19" < row < "2010-04-25")
+    with pytest.raises(ValueError, match=r"gap.*starting in 2010-03"):
+        read(across)
+    pd.testing.assert_series_equal(read(across, skip_gaps=True), whole.drop(whole.index[1:3]))
+
+
+def test_lively_decimals_are_read_with_a_caution():
+    result = read(dated("Return", (0.13 * NOISE[:60]).round(4)))
+    np.testing.assert_allclose(result, (0.13 * NOISE[:60]).round(4))
+    assert any("unit='percent'" in sentence for sentence in result.attrs["reading"])
+
+
 def test_monthly_prices_that_turn_daily_have_no_gap():
     early = dated("Close", 100 * GROWTH[:12], "MS")
     late = dated("Close", 100 + NOISE, "D", start="2011-01-01").partition("\n")[2]
@@ -235,7 +269,17 @@ def zipped(*names, content=PRICES):
     return stream.getvalue()
 
 
+def factors_without_dates(corner):
+    rows = [f"{corner}{100 * r:8.2f},{50 * r:8.2f},    0.10" for r in SHARES]
+    annual = ["", f"{corner}Mkt-RF,SMB,RF", "  2010, 17.00, 1.00, 0.12", "  2011, 7.00, 2.00, 0.15"]
+    title = "This file was made up using the 202412 database of 30 firms, in part.\n"
+    return "\n".join([title, f"{corner}Mkt-RF,SMB,RF", *rows, *annual])
+
+
 FAULTS = {
+    "dates emptied": (factors_without_dates(","), "line 4 .*needs a column of dates"),
+    "dates removed": (factors_without_dates(""), "line 4 .*needs a column of dates"),
+    "basis points": (dated("Return (bps)", 10_000 * SHARES), "basis points"),
     "zero price": (changed(PRICES, 5, "2010-04-30,0"), "line 5: a price must be positive"),
     "negative price": (dated("X", [50, 51, -52, 53, 54, 55]), "line 4: a price must be positive"),
     "two values": (PRICES + "\n2010-04-30,99", "lines 5 and 62 give two different values"),

@@ -106,6 +106,35 @@ LAYOUTS = {
     "swiss": table("Datum;Kurs", "{d:%d.%m.%Y};CHF {p}", ".", "’"),
     "euro sign": table("Date;Cours", "{d:%d/%m/%Y};{p}\xa0€", ",", "\u202f"),
     "zloty": table("Data;Kurs", "{d:%F};{p} zł", ",", "\xa0"),
+    "wsj": table("Date, Open, High, Close", "{d:%m/%d/%y}, {o}, {o}, {p}", step=-1),
+    "macrotrends": table(
+        '"Data Download"\n\n"PROVIDED ""AS IS"", AND SOLELY"\n\n\ndate, value',
+        "{d:%F},{p}",
+        footer="2001-05-31,\n2001-06-29,",
+    ),
+    "alpha vantage": table(
+        "date,1. open,4. close,5. adjusted close,6. volume", "{d:%F},{o},{o},{p},1{n}00"
+    ),
+    "coinmarketcap": table(
+        "timeOpen;timeClose;priceOpen;priceClose", "{unix}000;{unix}999;{o};{p}", ","
+    ),
+    "boursorama": table(
+        "date\touv\tclot\tvol\tdevise\t", "{d:%d/%m/%Y} 00:00\t{o}\t{p}\t{n}\tPts\t"
+    ),
+    "french fund": table("Date;Valeur liquidative;Actif net", "{d:%d/%m/%Y};{p};{o}", ","),
+    "pence": table("Date,Price", "{d:%d/%m/%Y},{p}p"),
+    "fred text": table("Notes:   Covers 75% of shares\n\nDATE         VALUE", "{d:%F}   {p}"),
+    "ticker like a header": table(
+        "Price,Close,High,Low\nTicker,LOW,LOW,LOW\nDate,,,", "{d:%F},{p},{o},{o}"
+    ),
+    "r with commas": table('"A.Open","A.Close","A.Low"', '"{d:%F}",{o},{p},{o}'),
+    "adjusted in one word": table("DATE,CLOSE,ADJUSTEDCLOSE", "{d:%F},{o},{p}"),
+    "adjusted after close": table("date,close,closeadj,closeunadj", "{d:%F},{o},{p},{o}"),
+    "adjusted, abbreviated": table("Fecha,Cierre*,Cierre ajus.**", "{d:%F},{o},{p}"),
+    "years and quarters above": table(
+        "Title,Made up\n1999,5\n2000,6\n2000 Q3,7\n2000 Q4,8", "{d:%Y %b},{p}"
+    ),
+    "price and two of its returns": table("Date,Close,Return,Daily return", "{d:%F},{p},{r},{r}%"),
     "metatrader": table("<DATE>\t<OPEN>\t<CLOSE>", "{d:%Y.%m.%d}\t{o}\t{p}"),
     "markdown": table("| Date | Close |\n|---|--:|", "| {d:%F} | {p} |"),
     "aligned": table("Date          Adj Close    Open", "{d:%d %b %Y}   {p}    {o}"),

@@ -1,10 +1,9 @@
 """From a downloaded file to monthly returns. `reader` joins these steps:
 
 1. `source` unpacks the file, and `text` or `workbooks` cuts it into `cells`.
-2. `locate` finds the dated rows, with `layouts`, `timeline` and `tables`.
-3. `headers` and `columns` name the columns, and `choice` or `factors` picks the series.
-4. `series` reads it, with `stamps`, `dates` and `numerals`.
-5. `meaning` and `units` say what it measures, and `months` makes it monthly.
+2. `layouts` puts one date in each row, `tables` finds those rows, and `columns` picks the series.
+3. `series` reads it, with `stamps` and `dates` for its days and `numerals` for its values.
+4. `meaning` says what the values measure, and `months` makes them monthly.
 
-`words` holds the vocabulary of every language.
+`words` holds the vocabulary of every language. Each step adds what it decided to a list of `notes`.
 """

@@ -8,7 +8,6 @@ T = TypeVar("T")
 MAX_BYTES = 50_000_000
 MAX_ROWS = 500_000
 MAX_CELLS = 10_000_000
-MAX_COLUMNS = 50_000
 
 
 class TooCoarseError(ValueError):
@@ -35,6 +34,7 @@ class Sheet(NamedTuple):
     rows: list[Row]
     name: str = ""
     separator: str = ""
+    notes: tuple[str, ...] = ()  # On how it was rearranged.
 
 
 def within_limit(amount: int, limit: int, what: str) -> None:
@@ -47,16 +47,15 @@ def within_limit(amount: int, limit: int, what: str) -> None:
 
 def collect(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
     """The rows that hold something, without their trailing empty cells."""
-    rows, count = [], 0
+    rows, width = [], 0
     for line, cells in lines:
-        count += len(cells)
-        within_limit(len(cells), MAX_COLUMNS, "columns")
-        within_limit(count, MAX_CELLS, "cells")
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             rows.append(Row(line, cells))
+            width = max(width, len(cells))
             within_limit(len(rows), MAX_ROWS, "rows")
+            within_limit(len(rows) * width, MAX_CELLS, "cells")
     return rows
 
 

@@ -4,63 +4,77 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from robolib.practice.reading import numerals, words
+from robolib.practice.reading import numerals, stamps, tables, words
 from robolib.practice.reading.cells import Row
-from robolib.practice.reading.tables import Block
+from robolib.practice.reading.tables import Table
+
+# The halves of an unquoted 1,234.50 or 1,5, joined again.
+_SPLIT_NUMBER = re.compile(r"\D{0,4}\d+(\.\d{3})*,(\d+|\d{3}\.\d+)\D{0,4}")
 
 
-def aligned(block: Block) -> list[Row]:
-    """The header's rows, after checking that no row below has slipped sideways."""
-    header, date, separator = block.header(), block.date_columns[0], block.sheet.separator
-    width = Counter(len(row.cells) for row in block.rows).most_common(1)[0][0]
-    if header and separator:
-        names = _names(header[-1], date, width, separator)
-        header = [*header[:-1], names] if separator != " " or len(names.cells) == width else []
+def find(table: Table) -> list[Row]:
+    """The rows that label the columns, without the titles above them."""
+    date, separator = table.dates[0], table.sheet.separator
+    width = Counter(len(row.cells) for row in table.rows).most_common(1)[0][0]
+    header: list[Row] = []
+    for row in reversed(table.above[-30:]):
+        apart = header and header[0].line - row.line > 1
+        if apart and not len(header[0].cells) <= len(row.cells) == width:
+            break
+        prose = header and separator == "," and len(row.cell(date)) > 40
+        if tables.beside(row, date) and not prose and not stamps.parse(row.cell(date)).form:
+            header.insert(0, row)
+        elif any(words.names_dates(below.cell(date)) for below in header):
+            break
+    if header and separator == " ":
+        header = [_rejoined(header[-1], width)]
     main = [row for row in header if words.names_only_dates(row.cell(date))] or header
-    _refuse_slipped(block, max((len(row.cells) for row in main), default=width), width)
-    for index, (above, below) in enumerate(pairwise(header)):
-        # A merged cell, such as Close over two tickers, is written only in its first column.
-        names_below = [cell for cell in below.cells if cell]
-        if sum(map(bool, above.cells[date + 1 :])) > 1 and len(set(names_below)) < len(names_below):
-            cells = [above.cell(column) for column in range(len(below.cells))]
-            if len(header) <= 3 and above.cell(date + 1):
-                for column in range(date + 2, len(cells)):
-                    cells[column] = cells[column] or cells[column - 1]
-                header[index] = Row(above.line, cells)
+    _refuse_slipped(table, max((len(row.cells) for row in main), default=width), width)
+    if header and separator and _lacks_a_corner(header[-1], date, width):
+        header[-1] = Row(header[-1].line, ["", *header[-1].cells])
+    if header and separator == " " and len(header[0].cells) != width:
+        return []
+    if len(header) <= 3:
+        header[:-1] = [_unmerged(above, below, date) for above, below in pairwise(header)]
     return header
 
 
-def _names(row: Row, date: int, width: int, separator: str) -> Row:
-    cells = row.cells
-    if separator == " " and len(cells) > width:
-        cells = re.sub(r"(?i)\b(adj\S*)\t|\t(?=[(%])", r"\1 ", "\t".join(cells)).split("\t")
-        cells = [cells[0], " ".join(cells[1:])] if width == 2 else cells
-    # R and pandas write no header cell above the row names.
-    if len(cells) == width - 1 and not words.names_dates(row.cell(date)):
-        unnamed = cells[0] and not any(map(words.names_dates, cells)) and separator != ","
-        if words.names_dates(row.cell(date - 1)) if date else unnamed:
-            cells = ["", *cells]
-    return Row(row.line, cells)
+def _rejoined(row: Row, width: int) -> Row:
+    """Between spaces, Adj Close and Return (%) have been cut in two."""
+    if len(row.cells) <= width:
+        return row
+    cells = re.sub(r"(?i)\b(adj\S*)\t|\t(?=[(%])", r"\1 ", "\t".join(row.cells)).split("\t")
+    return Row(row.line, [cells[0], " ".join(cells[1:])] if width == 2 else cells)
 
 
-def _is_split_number(left: str, right: str) -> bool:
-    """Whether two cells are the halves of an unquoted 1,234.50 or 1,5."""
-    return bool(
-        re.fullmatch(r"\D{0,4}\d+(\.\d{3})*", left)
-        and re.fullmatch(r"(\d+|\d{3}\.\d+)\D{0,4}", right)
-    )
+def _lacks_a_corner(row: Row, date: int, width: int) -> bool:
+    """R and pandas may write no header cell above the row names."""
+    if len(row.cells) != width - 1 or words.names_dates(row.cell(date)):
+        return False
+    if date:
+        return words.names_dates(row.cell(date - 1))
+    return bool(row.cells[0]) and not any(map(words.names_dates, row.cells))
 
 
-def _refuse_slipped(block: Block, named: int, usual: int) -> None:
-    date, separator = block.date_columns[0], block.sheet.separator
+def _unmerged(above: Row, below: Row, date: int) -> Row:
+    """A merged cell, such as Close over two tickers, is written only in its first column."""
+    names = tables.beside(below, date)
+    if len(set(names)) == len(names) or len(tables.beside(above, date)) < 2:
+        return above
+    cells = [above.cell(column) for column in range(len(below.cells))]
+    for column in range(date + 2, len(cells)):
+        cells[column] = cells[column] or cells[column - 1]
+    return Row(above.line, cells)
+
+
+def _refuse_slipped(table: Table, named: int, usual: int) -> None:
+    date, separator = table.dates[0], table.sheet.separator
     named = usual if named <= date + 1 else named
-    for row in block.rows:
-        longer = len(row.cells) > named
+    for row in table.rows:
         if separator == ",":
-            slipped = longer and any(
-                _is_split_number(*pair) for pair in pairwise(row.cells[date + 1 :])
+            slipped = any(map(numerals.is_number, row.cells[named:])) and any(
+                _SPLIT_NUMBER.fullmatch(",".join(pair)) for pair in pairwise(row.cells[date + 1 :])
             )
-            slipped = slipped and any(map(numerals.is_number, row.cells[named:]))
         else:  # Between spaces an empty cell leaves no trace.
             ragged = separator.startswith(" ") and date + 1 < len(row.cells) != usual
             slipped = ragged and (len(row.cells) < usual or numerals.is_number(row.cells[-1]))

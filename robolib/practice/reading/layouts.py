@@ -2,126 +2,113 @@
 
 import re
 
-from robolib.practice.reading import numerals, stamps, words
-from robolib.practice.reading.cells import MAX_CELLS, Row, Sheet, collect, sample, within_limit
+from robolib.practice.reading import stamps, words
+from robolib.practice.reading.cells import Row, Sheet, collect, sample
 
 _TOP = 60  # Rows searched for a header.
 
 
-def straighten(sheet: Sheet, notes: list[str]) -> Sheet:
-    rows = _transpose(sheet.rows, notes)
+def straighten(sheet: Sheet) -> Sheet:
+    notes: list[str] = []
+    rows = _transpose(sheet.rows, notes) or sheet.rows
     rows = _unfold_calendar(rows, notes) or _join_date_parts(rows, notes) or rows
-    return sheet._replace(rows=rows)
+    return sheet._replace(rows=rows, notes=tuple(notes))
 
 
 def _month(cell: str) -> int | None:
     text = words.fold(cell).strip(". ")
-    if match := re.fullmatch(r"m?(0?[1-9]|1[0-2])(\.0)?", text):
-        return int(match[1])
-    return words.months().get(text)
+    match = re.fullmatch(r"m?(0?[1-9]|1[0-2])(\.0)?", text)
+    return int(match[1]) if match else words.months().get(text)
 
 
 def _year(cell: str) -> str | None:
     """The year, even if a spreadsheet has written it as 2,020 or 2020.0."""
-    match = re.fullmatch(r"([12])[,. ]?(\d{3})([.,]0+)?\*?", cell)
-    return match[1] + match[2] if match and stamps.shape(match[1] + match[2]) == "year" else None
+    match = re.fullmatch(r"(1[,. ]?[6-9]\d\d|2[,. ]?[01]\d\d)([.,]0+)?\*?", cell)
+    return re.sub(r"\D", "", match[1]) if match else None
+
+
+def _count_dates(cells: list[str]) -> int:
+    return sum(stamps.parse(cell).form in ("written", "compact") for cell in sample(cells, 50))
 
 
 def _transpose(rows: list[Row], notes: list[str]) -> list[Row]:
     """Dates along a row, or months down the side with years along the top."""
-
-    def dates(cells: list[str]) -> int:
-        return sum(stamps.shape(cell) in ("written", "compact") for cell in sample(cells, 50))
-
-    if len(rows) > 1000:
-        return rows
-    calendar = sum(row.cells[0][:1].isalpha() and bool(_month(row.cells[0])) for row in rows) == 12
+    calendar = (
+        sum(words.fold(row.cell(0)).strip(".") in words.months() for row in rows[:_TOP]) == 12
+    )
     for index, row in enumerate(rows[:_TOP]):
         tail, below = row.cells[1:], rows[index + 1 :]
         years = calendar and bool(tail) and all(map(_year, tail))
-        along = dates(tail) >= max(3, 0.6 * len(sample(tail, 50)))
-        if years or (along and below and all(dates(other.cells) < 3 for other in below[:5])):
-            within_limit(len(row.cells) * len(below), MAX_CELLS, "cells")
+        along = _count_dates(tail) >= max(3, 0.6 * len(sample(tail, 50)))
+        if years or (along and below and all(_count_dates(other.cells) < 3 for other in below[:5])):
             notes.append("Dates run across the page, so the table was turned on its side.")
             return collect(
                 (row.line, [other.cell(column) for other in [row, *below]])
                 for column in range(len(row.cells))
             )
-    return rows
+    return []
 
 
 def _unfold_calendar(rows: list[Row], notes: list[str]) -> list[Row]:
     """A fact sheet's grid: a year a row, and a column for each month."""
     for index, header in enumerate(rows[:_TOP]):
-        months = {
-            column: month for column, cell in enumerate(header.cells) if (month := _month(cell))
-        }
+        months = {column: month for column, month in enumerate(map(_month, header.cells)) if month}
         if list(months.values()) != list(range(1, 13)) or any(map(_year, header.cells)):
             continue
-        unfolded = [*rows[:index], Row(header.line, ["Date", "monthly values"])]
-        for row in rows[index + 1 :]:
+        unfolded = []
+        for row in rows[index:]:
             if row.cells[1:] == header.cells[1:]:
-                unfolded += [Row(row.line, ["Next table"]), unfolded[index]]
+                unfolded.append(Row(row.line, ["Date", "monthly values"]))
             elif year := next(filter(None, map(_year, row.cells[: min(months)])), None):
                 unfolded += [
-                    Row(row.line, [f"{year}-{month:02}", row.cell(column)])
-                    for column, month in months.items()
+                    Row(row.line, [f"{year}-{m:02}", row.cell(c)]) for c, m in months.items()
                 ]
-        if len(unfolded) > index + 1:
+        if len(unfolded) > 12:
             notes.append("The table has a row for each year and a column for each month.")
-            return unfolded
+            return rows[:index] + unfolded
     return []
 
 
-def _date_parts(rows: list[Row]) -> tuple[int, list[int]]:
-    """Where the body starts, and the columns of year, month and perhaps day."""
-    for index, row in enumerate(rows[:_TOP]):
+def _date_parts(rows: list[Row]) -> list[int]:
+    """The columns of year, month and perhaps day: by their headers, or else the first two."""
+    options = []
+    for row in rows[:_TOP]:
         labels = [words.of(cell) for cell in row.cells[:100]]
         year, month, day = (
             [column for column, label in enumerate(labels) if label and label <= names][:1]
-            for names in (words.YEAR, words.MONTH, words.DAY)
+            for names in (words.YEAR, words.MONTH | {"period"}, words.DAY)
         )
-        month = month or [column for column, label in enumerate(labels) if label == {"period"}][:1]
-        body = sample(rows[index + 1 :])
-        if year and month and sum(bool(_month(r.cell(month[0]))) for r in body) > len(body) / 2:
-            days = day and sum(r.cell(day[0]).isdigit() for r in body) > len(body) / 2
-            return index + 1, year + month + (day if days else [])
-    # With no such header, a year beside a month at the start of most rows is enough.
-    for parts in ([0, 1], [1, 0]):
+        if year and month:
+            options += [year + month + day, year + month]
+    body = sample([row for row in rows if len(row.cells) > 2])
+    for year_at, month_at, *day_at in [*options, [0, 1], [1, 0]]:
         fits = [
             row
-            for row in sample(rows)
-            if len(row.cells) > 2 and _year(row.cell(parts[0])) and _month(row.cell(parts[1]))
+            for row in body
+            if _month(row.cell(month_at))
+            and (options or _year(row.cell(year_at)))
+            and all(row.cell(column).isdigit() for column in day_at)
         ]
-        if len(fits) > max(1, len(sample(rows)) / 2):
-            days = parts[0] == 0 and all(
-                len(row.cells) > 3 and re.fullmatch(r"[0-3]?[0-9]", row.cells[2]) for row in fits
-            )
-            start = next(i for i, row in enumerate(rows) if _year(row.cell(parts[0])))
-            return start, parts + ([2] if days else [])
-    return 0, []
+        if len(fits) > max(1, len(body) / 2):
+            repeats_a_date = any(stamps.parse(cell).form == "written" for cell in fits[-1].cells)
+            return [] if repeats_a_date else [year_at, month_at, *day_at]
+    return []
 
 
 def _join_date_parts(rows: list[Row], notes: list[str]) -> list[Row]:
-    start, parts = _date_parts(rows)
+    parts = _date_parts(rows)
     if not parts:
         return []
-    if any(stamps.shape(cell) == "written" for cell in rows[(start + len(rows)) // 2].cells):
-        return []  # The year and month only repeat a full date.
     notes.append("Dates were put together from separate columns for year and month.")
-    joined, year, first = [], "", min(parts)
-    for index, row in enumerate(rows):
-        written, month, *day = (row.cell(column) for column in parts)
-        cells = ["" if column in parts else cell for column, cell in enumerate(row.cells)]
-        cells += [""] * (first + 1 - len(cells))
-        if index >= start and _month(month):
+    joined, year = [], ""
+    for row in rows:
+        written, month, day = (*map(row.cell, parts), "01")[:3]
+        if _month(month) or (_year(written) and month.isdigit()):
             year = _year(written) or written or year  # A year may be given only on its first row.
-            cells[first] = f"{year}-{_month(month):02}-{day[0] if day else '01'}"
-        elif index == start - 1 or (written, month) == tuple(map(rows[start - 1].cell, parts[:2])):
-            cells[first] = "Date"
-        elif index >= start and _year(written) and numerals.is_number(month):
-            cells[first] = f"{written}-{month}"  # Refused later, with its line.
+            date = f"{year}-{_month(month) or month:0>2}-{day}"
         else:
-            cells = row.cells
+            date = "Date" if words.names_only_dates(written) else written or month
+        cells = ["" if column in parts else cell for column, cell in enumerate(row.cells)]
+        cells[min(parts) : min(parts) + 1] = [date]
         joined.append(Row(row.line, cells))
     return joined

@@ -1,11 +1,12 @@
-"""From dated values to one number a calendar month."""
+"""From dated values to one number a calendar month.
 
-from typing import NamedTuple
+`seen` is a table of the values that are present, with each one's `day`, `month`, `value`, the
+`line` that it came from, and whether it had a `percent` sign.
+"""
 
 import numpy as np
 import pandas as pd
 
-from robolib.model.checks import Array
 from robolib.practice.reading.cells import TooCoarseError, plural
 
 # Longer than any holiday: Wall Street's closure in March 1933 left a hole of 12 days.
@@ -13,186 +14,170 @@ LONGEST_PAUSE = 15
 LARGEST_JUMP = 50
 
 
-class Observed(NamedTuple):
-    """The values that are present, oldest first, with the line that each came from."""
-
-    days: Array
-    values: Array
-    lines: Array
-    percent: Array
-
-    @property
-    def spacing(self) -> float:
-        """The usual number of days from one value to the next."""
-        return float(np.median(np.diff(self.days).astype(int))) if len(self.days) > 1 else 30.0
+def _describe(seen: pd.DataFrame, flagged: pd.Series, template: str) -> str:
+    """The template, filled in with the first flagged `row` and the one `before` it."""
+    at = int(flagged.argmax())
+    return template.format(row=seen.iloc[at], before=seen.iloc[at - 1])
 
 
-def in_order(seen: Observed, notes: list[str]) -> Observed:
+def refuse(seen: pd.DataFrame, flagged: pd.Series, template: str) -> None:
+    if flagged.any():
+        raise ValueError(_describe(seen, flagged, template))
+
+
+def spacing(seen: pd.DataFrame) -> float:
+    """The usual number of days from one value to the next."""
+    waits = np.diff(seen.day.to_numpy()) / np.timedelta64(1, "D")
+    return float(np.median(waits)) if len(waits) else 30.0
+
+
+def frequency(seen: pd.DataFrame) -> str:
+    longest = {"daily": 4, "weekly": 10, "fortnightly": 20}
+    return next((name for name, days in longest.items() if spacing(seen) <= days), "monthly")
+
+
+def in_order(seen: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Oldest first, each date once, and no coarser than monthly."""
-    steps = np.diff(seen.days).astype(int)
-    if (steps < 0).any():
-        was = "in no single order" if (steps > 0).any() else "newest first"
+    if not seen.day.is_monotonic_increasing:
+        was = "newest first" if seen.day.is_monotonic_decreasing else "in no single order"
         notes.append(f"The rows were {was}, and have been sorted.")
-    order = np.argsort(seen.days, kind="stable")
-    days, values, lines, percent = (part[order] for part in seen)
-    repeat = days[1:] == days[:-1]
-    clash = repeat & (values[1:] != values[:-1])
-    if clash.any():
-        at = int(clash.argmax())
-        raise ValueError(
-            f"lines {lines[at]} and {lines[at + 1]} give two different values for one date, "
-            f"{days[at]}: {values[at]} and {values[at + 1]}; delete one of the duplicates, or, if "
-            "the rows belong to different assets, pass one asset's name as column="
-        )
-    if repeat.any():
-        notes.append(f"Dropped {plural(int(repeat.sum()), 'row')} that only repeated another.")
-    keep = np.concatenate([[True], ~repeat])
-    seen = Observed(days[keep], values[keep], lines[keep], percent[keep])
-    strides = np.diff(np.unique(_months(seen))).astype(int)
-    if len(strides) and np.mean(strides > 1) > 0.5 and seen.spacing > 45:
+    if repeats := int(seen.duplicated(["day", "value"]).sum()):
+        notes.append(f"Dropped {plural(repeats, 'row')} that only repeated another.")
+    seen = seen.drop_duplicates(["day", "value"]).sort_values(["day", "line"], ignore_index=True)
+    refuse(
+        seen,
+        seen.day.duplicated(),
+        "lines {before.line} and {row.line} give two different values for one date, "
+        "{row.day:%F}: {before.value} and {row.value}; delete one of the duplicates, or, if "
+        "the rows belong to different assets, pass one asset's name as column=",
+    )
+    if spacing(seen) > 45 and _skips_a_month(seen).sum() > (len(seen) - 1) / 2:
         raise TooCoarseError(
-            f"the values (line {seen.lines[0]} onwards) are about {np.median(strides):.0f} months "
+            f"the values (line {seen.line[0]} onwards) are about {spacing(seen) / 30.4:.0f} months "
             "apart, which is coarser than monthly; download daily, weekly or monthly data"
         )
     return seen
 
 
-def frequency(seen: Observed) -> str:
-    longest = {"daily": 4, "weekly": 10, "fortnightly": 20}
-    return next((name for name, days in longest.items() if seen.spacing <= days), "monthly")
+def _skips_a_month(seen: pd.DataFrame) -> pd.Series:
+    return seen.month.astype("int64").diff() > 1
 
 
-def _months(seen: Observed) -> Array:
-    return seen.days.astype("datetime64[M]")
+def _days_left(seen: pd.DataFrame) -> pd.Series:
+    return seen.day.dt.days_in_month - seen.day.dt.day
 
 
-def _by_month(seen: Observed, values: Array) -> "pd.api.typing.SeriesGroupBy":
-    index = pd.PeriodIndex.from_ordinals(_months(seen).astype(int), freq="M")
-    return pd.Series(values, index).groupby(level=0)
-
-
-def _days_left(seen: Observed) -> Array:
-    """Days from each value to the end of its month."""
-    following = _months(seen) + np.timedelta64(1, "M")
-    return (following.astype("datetime64[D]") - seen.days).astype(int) - 1
-
-
-def _gaps(seen: Observed, pauses: Array, skip: bool, notes: list[str]) -> Array:
-    """The values that are followed by a month with none, or by one of `pauses`."""
-    gaps = np.flatnonzero((np.diff(_months(seen)).astype(int) > 1) | pauses)
-    if len(gaps):
-        at = gaps[0]
-        where = (
-            f"between {seen.days[at]} (line {seen.lines[at]}) and {seen.days[at + 1]} "
-            f"(line {seen.lines[at + 1]})"
-        )
-        first = _months(seen)[at] + np.timedelta64(
-            int(not pauses[at] or _days_left(seen)[at] < 4), "M"
-        )
-        if not skip:
-            raise ValueError(
-                f"the series has a gap: values are missing {where}, starting in {first}; supply "
-                "them, or pass skip_gaps=True to leave out the months affected"
-            )
-        notes.append(f"Left out the months affected by {plural(len(gaps), 'gap')}, first {where}.")
-    return gaps
-
-
-def _pauses(seen: Observed) -> Array:
+def _after_a_pause(seen: pd.DataFrame) -> pd.Series:
     """Long waits in a stretch of frequent data. A file may well be monthly in its early years."""
-    waits = np.diff(seen.days).astype(int)
-    # Two waits on either side; beyond the ends, the series is taken to go on as it usually does.
-    around = np.pad(waits, 2, constant_values=int(seen.spacing))
-    before, after = np.minimum(around[:-4], around[1:-3]), np.minimum(around[3:-1], around[4:])
-    return (before <= 8) & (after <= 8) & (waits > LONGEST_PAUSE)
+    waits = seen.day.diff().dt.days
+    # Beyond its ends, the series is taken to go on as it usually does.
+    short = {by: waits.shift(by).fillna(spacing(seen)) <= 8 for by in (2, 1, -1, -2)}
+    return (waits > LONGEST_PAUSE) & (short[2] | short[1]) & (short[-1] | short[-2])
 
 
-def _note_unfinished(seen: Observed, notes: list[str]) -> None:
-    if frequency(seen) != "monthly" and _days_left(seen)[-1] > max(3, seen.spacing):
-        notes.append(f"The last month is partial: it ends on {seen.days[-1]}.")
-
-
-def from_prices(seen: Observed, trusted: bool, skip_gaps: bool, notes: list[str]) -> pd.Series:
-    """The change in each month's last price. A `trusted` price may jump by any factor."""
-    values = seen.values
-    if values.min() <= 0:
-        at = int((values <= 0).argmax())
+def _gaps(seen: pd.DataFrame, after_gap: pd.Series, skip: bool, notes: list[str]) -> None:
+    if not after_gap.any():
+        return
+    where = _describe(
+        seen,
+        after_gap,
+        "between {before.day:%F} (line {before.line}) and {row.day:%F} (line {row.line})",
+    )
+    at = int(after_gap.argmax()) - 1
+    ends_its_month = frequency(seen) == "monthly" or _days_left(seen)[at] < 4
+    if not skip:
         raise ValueError(
-            f"line {seen.lines[at]}: a price must be positive, but is {values[at]:g}; empty the "
-            "cell if it is missing, or pass kind='return' or kind='rate' if these are not prices"
-        )
-    jumps = np.abs(np.diff(np.log(values))) > np.log(LARGEST_JUMP)
-    if jumps.any() and not trusted:
-        at = int(jumps.argmax())
-        raise ValueError(
-            f"line {seen.lines[at + 1]}: the price goes from {values[at]:g} to {values[at + 1]:g}, "
-            "as if its unit had changed; correct it, or pass kind='price' if it is right"
-        )
-    stale = _pauses(seen) & (_days_left(seen)[:-1] > LONGEST_PAUSE)
-    _gaps(seen, stale, skip_gaps, notes)
-    last = _by_month(seen, np.where(np.append(stale, False), np.nan, values)).last(skipna=False)
-    if len(last) < 2:
-        raise ValueError(
-            f"a return needs prices in at least two months, but all (line {seen.lines[0]} onwards) "
-            f"fall in {last.index[0]}; if day and month are swapped, pass dayfirst="
+            f"the series has a gap: values are missing {where}, starting in "
+            f"{seen.month[at] + int(ends_its_month)}; supply them, or pass skip_gaps=True to leave "
+            "out the months affected"
         )
     notes.append(
-        f"Each return runs from one month's last price to the next, so {last.index[0]} only sets "
+        f"Left out the months affected by {plural(after_gap.sum(), 'gap')}, first {where}."
+    )
+
+
+def _note_unfinished(seen: pd.DataFrame, notes: list[str]) -> None:
+    if frequency(seen) != "monthly" and _days_left(seen).iloc[-1] > max(3, spacing(seen)):
+        notes.append(f"The last month is partial: it ends on {seen.day.iloc[-1]:%Y-%m-%d}.")
+
+
+def from_prices(seen: pd.DataFrame, trusted: bool, skip_gaps: bool, notes: list[str]) -> pd.Series:
+    """The change in each month's last price. A `trusted` price may jump by any factor."""
+    refuse(
+        seen,
+        seen.value <= 0,
+        "line {row.line}: a price must be positive, but is {row.value:g}; empty the cell if it is "
+        "missing, or pass kind='return' or kind='rate' if these are not prices",
+    )
+    refuse(
+        seen,
+        (np.log(seen.value).diff().abs() > np.log(LARGEST_JUMP)) & (not trusted),
+        "line {row.line}: the price goes from {before.value:g} to {row.value:g}, as if its unit "
+        "had changed; correct it, or pass kind='price' if it is right",
+    )
+    if seen.month.nunique() < 2:
+        raise ValueError(
+            f"a return needs prices in at least two months, but all (line {seen.line[0]} onwards) "
+            f"fall in {seen.month[0]}; if day and month are swapped, pass dayfirst="
+        )
+    # A pause matters only if it takes the end of a month with it.
+    early = ~seen.month.duplicated(keep="last") & (_days_left(seen) > max(4, spacing(seen)))
+    stale = early & _after_a_pause(seen).shift(-1, fill_value=False)
+    _gaps(seen, _skips_a_month(seen) | stale.shift(fill_value=False), skip_gaps, notes)
+    notes.append(
+        f"Each return runs from one month's last price to the next, so {seen.month[0]} only sets "
         "the base."
     )
     _note_unfinished(seen, notes)
-    every = last.reindex(pd.period_range(last.index[0], last.index[-1], freq="M"))
-    return (every / every.shift() - 1).dropna()
+    last = seen.value.mask(stale).groupby(seen.month).last(skipna=False)
+    return (last / last.shift(freq="M") - 1).dropna()
 
 
-def from_returns(seen: Observed, trusted: bool, skip_gaps: bool, notes: list[str]) -> pd.Series:
+def from_returns(seen: pd.DataFrame, trusted: bool, skip_gaps: bool, notes: list[str]) -> pd.Series:
     """Decimal returns, compounded within each month. A `trusted` return may be of any size."""
-    if seen.values.min() < -1:
-        at = int((seen.values < -1).argmax())
-        raise ValueError(
-            f"line {seen.lines[at]}: a return cannot be below -100%, but is {seen.values[at]:.1%}; "
-            "correct it, or check unit= and kind="
-        )
-    coded = (seen.values > 9.9) | np.append(seen.values[:-1] < -0.9998, False)
-    if coded.any() and not trusted:
-        at = int(coded.argmax())
-        raise ValueError(
-            f"line {seen.lines[at]}: a return of {seen.values[at]:.2%} looks like a code for a "
-            "missing value; empty the cell, or pass kind='return' if it is right"
-        )
-    grouped = _by_month(seen, seen.values)
-    if frequency(seen) == "monthly" and grouped.size().max() == 2:
-        at = int((np.diff(_months(seen)).astype(int) == 0).argmax())
-        raise ValueError(
-            f"lines {seen.lines[at]} and {seen.lines[at + 1]} give two monthly returns for "
-            f"{_months(seen)[at]}; delete one or correct its date"
-        )
-    pauses = _pauses(seen)
-    _gaps(seen, pauses, skip_gaps, notes)
-    if grouped.size().max() == 1:
-        return grouped.last()
+    refuse(
+        seen,
+        seen.value < -1,
+        "line {row.line}: a return cannot be below -100%, but is {row.value:.1%}; correct it, or "
+        "check unit= and kind=",
+    )
+    ruined_too_soon = (seen.value < -0.9998) & (seen.index < len(seen) - 1)
+    refuse(
+        seen,
+        ((seen.value > 9.9) | ruined_too_soon) & (not trusted),
+        "line {row.line}: a return of {row.value:.2%} looks like a code for a missing value; empty "
+        "the cell, or pass kind='return' if it is right",
+    )
+    monthly, most = frequency(seen) == "monthly", seen.month.value_counts().max()
+    refuse(
+        seen,
+        seen.month.duplicated() & (monthly and most == 2),
+        "lines {before.line} and {row.line} give two monthly returns for {row.month}; delete one "
+        "or correct its date",
+    )
+    paused = _after_a_pause(seen)
+    _gaps(seen, _skips_a_month(seen) | paused, skip_gaps, notes)
+    if most == 1:
+        return seen.value.groupby(seen.month).last()
     notes.append("Returns are compounded within the month in which each is dated.")
-    into_month = (seen.days - _months(seen).astype("datetime64[D]")).astype(int)
-    if frequency(seen) != "monthly" and into_month[0] > max(4, seen.spacing):
-        notes.append(f"The first month is partial: it starts on {seen.days[0]}.")
+    if not monthly and seen.day[0].day > max(4, spacing(seen)) + 1:
+        notes.append(f"The first month is partial: it starts on {seen.day[0]:%Y-%m-%d}.")
     _note_unfinished(seen, notes)
     # A pause spoils the month on either side of it, unless it spares all but a weekend of it.
-    spoilt = np.append(pauses & (_days_left(seen)[:-1] > 3), False)
-    spoilt[1:] |= pauses & (into_month[1:] > 3)
-    growth = _by_month(seen, 1 + seen.values).prod()
-    return growth[~_by_month(seen, spoilt).any()] - 1
+    spoilt = paused & (seen.day.dt.day > 4)
+    spoilt |= paused.shift(-1, fill_value=False) & (_days_left(seen) > 3)
+    growth = (1 + seen.value).groupby(seen.month).prod()
+    return growth.drop(seen.month[spoilt]) - 1
 
 
-def from_rates(seen: Observed, skip_gaps: bool, notes: list[str]) -> pd.Series:
-    """A twelfth of each month's mean annual rate."""
-    _gaps(seen, np.zeros(len(seen.days) - 1, dtype=bool), skip_gaps, notes)
+def from_rates(seen: pd.DataFrame, skip_gaps: bool, notes: list[str]) -> pd.Series:
+    _gaps(seen, _skips_a_month(seen), skip_gaps, notes)
     notes.append("Each month's return is a twelfth of its mean annual rate.")
-    return _by_month(seen, seen.values).mean() / 12
+    return seen.value.groupby(seen.month).mean() / 12
 
 
-def from_labels(seen: Observed, skip_gaps: bool, notes: list[str]) -> pd.Series:
-    """Each month's last label."""
-    _gaps(seen, np.zeros(len(seen.days) - 1, dtype=bool), skip_gaps, notes)
+def from_labels(seen: pd.DataFrame, skip_gaps: bool, notes: list[str]) -> pd.Series:
+    _gaps(seen, _skips_a_month(seen), skip_gaps, notes)
     if frequency(seen) != "monthly":
         notes.append("Each month takes its last label.")
-    return _by_month(seen, seen.values).last()
+    return seen.value.groupby(seen.month).last()

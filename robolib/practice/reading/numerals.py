@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,9 +15,10 @@ _MISSING_CODES = (-99.99, -99.0, -99.9, -999.0, -999.9, -999.99, -9999.0, -99999
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("’`´", "'"))
 _DECORATION = re.compile(
     rf"(?:us|r|c|a|ca|au|hk|nz)?[$€£¥₹%]|(?<![a-z])(?:{'|'.join(words.CURRENCY)})(?![a-z])\.?"
-    r"|[*†‡]+$|\([a-z]\)$|\[\w\]$|(?<=\d) [pre]$|(?<=\d)[.,]--?$"
+    r"|[*†‡]+$|\([a-z]\)$|\[\w\]$|(?<=\d)(?: ?p| [re])$|(?<=\d)[.,]--?$"
 )
 _GROUPING = {".": ",", ",": "."}
+_PLAIN = {mark: str.maketrans(mark, ".", f"{group} '") for mark, group in _GROUPING.items()}
 _GRAMMAR = {
     mark: re.compile(
         rf"[+-]?(?:(?:[1-9]\d{{0,2}}([{group} '])(?:\d{{2,3}}\1)*\d{{3}}|\d+)"
@@ -28,13 +29,7 @@ _GRAMMAR = {
 }
 
 
-class Numbers(NamedTuple):
-    """A column's values, NaN where missing, and which of them carried a percent sign."""
-
-    values: Array
-    percent: Array
-
-
+@lru_cache(maxsize=4096)
 def is_missing(cell: str) -> bool:
     """Empty, mere punctuation, a spreadsheet's error such as #N/A, or a word such as null."""
     if cell[-1:].isdigit():
@@ -61,78 +56,66 @@ def _readings(cell: str) -> dict[str, float]:
         return dict.fromkeys(".,", float(cell.rstrip("%")))
     text = cell if _GRAMMAR["."].fullmatch(cell) else _bare(cell)
     return {
-        mark: float(re.sub(f"[{group} ']", "", text).replace(",", "."))
-        for mark, group in _GROUPING.items()
-        if _GRAMMAR[mark].fullmatch(text)
+        mark: float(text.translate(_PLAIN[mark])) for mark in ".," if _GRAMMAR[mark].fullmatch(text)
     }
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) <= 60 and bool(_GRAMMAR["."].fullmatch(cell) or _readings(cell))
-
-
-def shown_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark, if the cells that allow only one all allow the same."""
-    marks = {next(iter(found)) for found in map(_readings, cells) if len(found) == 1}
-    return marks.pop() if len(marks) == 1 else None
+    return bool(_readings(cell))
 
 
 def read(
-    cells: Sequence[str], lines: Sequence[int], mark: str | None, hint: str | None, notes: list[str]
-) -> Numbers:
-    """The column under the user's decimal `mark`, else its own, else the file's `hint`."""
+    cells: Sequence[str],
+    lines: Sequence[int],
+    mark: str | None,
+    nearby: list[str],
+    notes: list[str],
+) -> Array:
+    """The column, NaN where missing, under the user's decimal `mark` or else its own."""
     readings = [_readings(cell) for cell in cells]
+    mark = mark or _certain_mark(readings) or _likely_mark(readings, cells, lines, nearby)
     for cell, line, found in zip(cells, lines, readings, strict=True):
         if not all(map(math.isfinite, found.values())) or not (found or is_missing(cell)):
             raise ValueError(
                 f"line {line}: {quote(cell)} is neither a number nor a known missing-value code; "
                 "correct or empty the cell, or choose another column with column="
             )
-    mark = mark or _mark(readings, cells, lines, hint)
-    values = np.full(len(cells), np.nan)
-    for index, found in enumerate(readings):
-        if mark in found:
-            values[index] = found[mark]
-        elif found and set(found.values()).isdisjoint(_MISSING_CODES):
+        if found and mark not in found and set(found.values()).isdisjoint(_MISSING_CODES):
             raise ValueError(
-                f"line {lines[index]}: {quote(cells[index])} does not fit the column's decimal "
-                f"mark {mark!r}; correct the cell, or pass decimal= if the mark is wrong"
+                f"line {line}: {quote(cell)} does not fit the column's decimal mark {mark!r}; "
+                "correct the cell, or pass decimal= if the mark is wrong"
             )
-    if any(len(set(found.values())) > 1 or list(found) == [","] for found in readings):
+    if any("," in found and found.get(".") != found[","] for found in readings):
         notes.append(f"The decimal mark is a {'comma' if mark == ',' else 'point'}.")
-    values[np.isin(values, _MISSING_CODES)] = np.nan
-    return Numbers(values, np.array(["%" in cell for cell in cells], dtype=bool))
+    values = np.array([found.get(mark, np.nan) for found in readings])
+    return np.where(np.isin(values, _MISSING_CODES), np.nan, values)
 
 
-def _mark(
-    readings: list[dict[str, float]], cells: Sequence[str], lines: Sequence[int], hint: str | None
+def _certain_mark(readings: list[dict[str, float]]) -> str | None:
+    """The usual mark among the cells that allow only one."""
+    marks = [mark for found in readings if len(found) == 1 for mark in found]
+    return max(".,", key=marks.count) if marks else None
+
+
+def _likely_mark(
+    readings: list[dict[str, float]], cells: Sequence[str], lines: Sequence[int], nearby: list[str]
 ) -> str:
-    certain = [next(iter(found)) for found in readings if len(found) == 1]
-    if certain:
-        return max(".,", key=certain.count)
-    doubtful = [i for i, found in enumerate(readings) if found and found["."] != found[","]]
-    if not doubtful:
+    """For a column in which every mark has three digits after it, as in 1,234."""
+    marked = [n for n, found in enumerate(readings) if found and found["."] != found[","]]
+    if not marked:
         return "."
-    # Every mark is followed by three digits, as in 1,234. Beside 998 it groups thousands.
-    first = doubtful[0]
-    as_decimal, as_thousands = sorted(".,", key=lambda mark: abs(readings[first][mark]))
-    plain = [abs(found["."]) for found in readings if found and found["."] == found[","]]
-    if plain and np.median(plain) >= 100:
-        middle = np.median([abs(readings[i][as_decimal]) for i in doubtful])
-        return as_thousands if middle < np.median(plain) / 30 else as_decimal
-    if any("%" in cells[i] for i in doubtful):
-        return as_decimal
-    if hint:
-        return hint
-    # A factor of 1,000 in every value of a slow, positive series leaves its returns as they are.
-    values = np.array([readings[i][as_decimal] for i in doubtful])
-    slow = (
-        len(values) >= 6 and values.min() > 0 and np.median(np.abs(np.diff(np.log(values)))) < 0.2
-    )
-    if slow and not plain:
+    cell, first = cells[marked[0]], readings[marked[0]]
+    as_decimal, as_thousands = sorted(".,", key=lambda mark: abs(first[mark]))
+    values = np.array([readings[n][as_decimal] for n in marked])
+    unmarked = [abs(found["."]) for found in readings if found and found["."] == found[","]]
+    if unmarked and np.median(unmarked) >= 100:  # Beside 998, 1,234 is a thousand and more.
+        return as_thousands if 30 * np.median(np.abs(values)) < np.median(unmarked) else as_decimal
+    if mark := _certain_mark([_readings(other) for other in nearby]):
+        return mark
+    # A factor of 1,000 in every price changes no return, and returns do not run into thousands.
+    if values.min() > 0 or "%" in cell or as_decimal == "." or len(values) >= 12:
         return as_decimal
     raise ValueError(
-        f"line {lines[first]}: {quote(cells[first])} may be {readings[first]['.']:g} or "
-        f"{readings[first][',']:g}, and nothing else in the file says which; "
-        "pass decimal='.' or decimal=','"
+        f"line {lines[marked[0]]}: {quote(cell)} may be {first['.']:g} or {first[',']:g}, and "
+        "nothing else in the file says which; pass decimal='.' or decimal=','"
     )

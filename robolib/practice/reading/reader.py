@@ -1,19 +1,16 @@
 """`read_returns`: find the table and the column, and say what was decided."""
 
 import reprlib
-from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from robolib.model import checks
-from robolib.practice.reading import choice, columns, factors, locate, series, source, words
+from robolib.practice.reading import layouts, numerals, source, tables, text, words
 from robolib.practice.reading.cells import Sheet, TooCoarseError, listing, plural, quote
-from robolib.practice.reading.columns import Column
-from robolib.practice.reading.series import Options
+from robolib.practice.reading.series import Reading
 from robolib.practice.reading.source import Source
-from robolib.practice.reading.tables import Block
+from robolib.practice.reading.tables import Table
 
 MAX_TABLES = 100
 
@@ -65,24 +62,24 @@ def read_returns(
         column = checks.integer("column", column)
     if sheet is not None:
         checks.instance("sheet", sheet, str)
-    options = Options(kind, unit, dayfirst, decimal, checks.flag("skip_gaps", skip_gaps))
+    skip_gaps = checks.flag("skip_gaps", skip_gaps)
 
-    notes: list[str] = []
-    result = _first_series(source.load(path, notes), sheet, column, options, notes)
-    if result.empty:
-        raise ValueError("no month is left once those that the gaps affect are left out")
-    if kind != "label" and not np.isfinite(result).all():
-        raise ValueError("the returns are too large to hold; check kind= and unit=")
-    if kind != "label" and not -0.45 < result.min() <= result.max() < 0.9:
-        month = (np.log1p(result.clip(lower=-0.99))).abs().idxmax()
-        notes.append(f"Check {month}: its return of {result[month]:+.0%} may be a split or a slip.")
-    notes.append(
-        f"The result has {plural(len(result), 'month')}, from {result.index[0]} to "
-        f"{result.index[-1]}."
-    )
-    result.index.name = "month"
-    result.attrs["reading"] = notes
-    return result
+    opening: list[str] = []
+    found = _tables(source.load(path, opening), sheet)
+    offered, coarse = [], []
+    for table in found[:MAX_TABLES]:  # The first that has the column and is at least monthly.
+        reading = Reading(table, kind, unit, dayfirst, decimal, skip_gaps)
+        offered += [one.name for one in reading.available if one.cells]
+        notes = [*opening, _where(table, found), *table.sheet.notes]
+        try:
+            if (result := reading.series(column, notes)) is not None:
+                return _finish(result, kind, notes)
+        except TooCoarseError as error:
+            coarse.append(str(error))
+    if coarse:
+        raise ValueError(coarse[0])
+    names = listing(list(dict.fromkeys(offered)))
+    raise ValueError(f"column must be one of {names}, but is {reprlib.repr(column)}")
 
 
 def _one_of(name: str, value: object, *allowed: str) -> None:
@@ -90,70 +87,47 @@ def _one_of(name: str, value: object, *allowed: str) -> None:
         raise ValueError(f"{name} must be one of {listing(allowed)}, but is {reprlib.repr(value)}")
 
 
-def _first_series(
-    sheets: list[Sheet],
-    sheet: str | None,
-    name: str | int | None,
-    options: Options,
-    notes: list[str],
-) -> pd.Series:
-    """The series from the first table that has the column and is at least monthly."""
-    found = locate.blocks(sheets, sheet)
-    offered: dict[str, None] = {}
-    coarse = []
-    for block, remarks in found[:MAX_TABLES]:
-        available = columns.describe(block)
-        offered |= dict.fromkeys(column.name for column in available if column.cells)
-        wanted = [] if name is None else columns.named(available, name)
-        if name is None:
-            choice.refuse_mixed_assets(available, block)
-        elif not wanted:
-            # A long table names its asset in each row, not in the header.
-            texts = [c.index for c in available if not c.numeric or c.words & words.ASSET]
-            rows = [row for row in block.rows if any(row.cell(index) == name for index in texts)]
-            if not rows or not name:
-                continue
-            block = replace(block, rows=rows)
-            available = columns.describe(block)
-            remarks = [*remarks, f"Kept the rows of {quote(str(name))}."]
-        said = [locate.where(block, [other for other, _ in found]), *remarks]
-        try:
-            result = _read(block, available, wanted, options, said)
-        except TooCoarseError as error:
-            coarse.append(str(error))
-        else:
-            notes += said
-            return result
-    if coarse:
-        raise ValueError(coarse[0])
-    raise ValueError(f"column must be one of {listing(list(offered))}, but is {reprlib.repr(name)}")
-
-
-def _read(
-    block: Block, available: list[Column], wanted: list[Column], options: Options, notes: list[str]
-) -> pd.Series:
-    def read(column: Column, notes: list[str]) -> pd.Series:
-        seen = series.observe(block, column, available, options, notes)
-        return series.monthly(block, column, seen, options, notes)
-
-    factor = factors.read(block, available, wanted, options, notes)
-    if factor is not None:
-        return factor
-    if len(wanted) == 1:
-        return read(wanted[0], notes)
-    # A ticker names several columns, among which the usual preferences hold.
-    found = choice.candidates(wanted or available, block, options.kind)
+def _tables(sheets: list[Sheet], name: str | None) -> list[Table]:
+    """The file's tables, in the order in which they are tried."""
+    if name is not None:
+        names = listing([sheet.name for sheet in sheets if sheet.name]) or "it has none"
+        sheets = [sheet for sheet in sheets if words.fold(sheet.name) == words.fold(name)]
+        if not sheets:
+            raise ValueError(f"sheet must be one of the file's ({names}), but is {quote(name)}")
+    found = [t for sheet in sheets for t in tables.find(layouts.straighten(text.unwrap(sheet)))]
     if not found:
-        raise ValueError(f"line {block.rows[0].line} onwards has dates but no values")
-    prices = [column for column in found if column.role != "return"]
-    if len(found) == 2 and len(prices) == 1:
-        # Returns worked out from the prices beside them are the same series, not a rival.
-        with suppress(ValueError):
-            difference = (read(found[0], []) - read(found[1], [])).abs()
-            found = (
-                prices if difference.quantile(0.95) < 3e-4 and difference.max() < 2e-3 else found
-            )
-    choice.refuse_several(found, wanted or available, block)
-    if rest := [column.name for column in available if column.numeric and column is not found[0]]:
-        notes.append(f"Chose column {quote(found[0].name)} over {listing(rest, 6)}.")
-    return read(found[0], notes)
+        rows = [row for sheet in sheets for row in sheet.rows]
+        row = next((row for row in rows if any(map(numerals.is_number, row.cells))), None)
+        shown = f" (line {row.line} reads {quote(' '.join(row.cells).strip())})" if row else ""
+        raise ValueError(
+            f"the table has no rows with both a date and a value{shown}; it needs a column of "
+            "dates, such as 2024-01-31, beside a column of prices or returns"
+        )
+    # A few dated lines above the table, such as a summary, are not the table.
+    longest = max(len(table.rows) for table in found)
+    return sorted(found, key=lambda table: len(table.rows) < min(6, longest / 2))
+
+
+def _where(table: Table, every: list[Table]) -> str:
+    """A sentence on which table was read, and which were not."""
+    name, separator = table.sheet.name, text.SEPARATORS.get(table.sheet.separator)
+    note = f"Read lines {table.rows[0].line} to {table.rows[-1].line} "
+    note += f"of sheet {quote(name)}" if name else f"with cells separated by {separator}"
+    if len(every) > 1:
+        note += f", and left {plural(len(every) - 1, 'other table')} unread"
+    if others := sorted({other.sheet.name for other in every} - {name}):
+        note += f" (sheet= chooses {listing(others, 5)})"
+    return note + "."
+
+
+def _finish(result: pd.Series, kind: str | None, notes: list[str]) -> pd.Series:
+    if result.empty:
+        raise ValueError("no month is left once those that the gaps affect are left out")
+    if kind != "label" and not np.isfinite(result).all():
+        raise ValueError("the returns are too large to hold; check kind= and unit=")
+    if kind != "label" and not -0.45 < result.min() <= result.max() < 0.9:
+        month = (np.log1p(result.clip(lower=-0.99))).abs().idxmax()
+        notes.append(f"Check {month}: its return of {result[month]:+.0%} may be a split or a slip.")
+    span = f"from {result.index[0]} to {result.index[-1]}"
+    result.attrs["reading"] = [*notes, f"The result has {plural(len(result), 'month')}, {span}."]
+    return result

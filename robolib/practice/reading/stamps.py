@@ -1,5 +1,6 @@
 """One cell as a date: what it says for certain, and what it leaves to the rest of its column."""
 
+import datetime
 import re
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,98 +8,98 @@ from typing import NamedTuple
 from robolib.practice.reading import words
 
 # The date as written is the local date, so the time and its offset are dropped unread.
-_TIME = re.compile(
+_IGNORED = re.compile(
     r"(?:t|,? +(?:at |kl\.? )?|_)\d{1,2}:\d\d.*?(?=$| (?:1[89]|20)\d\d$)"
     r"|(?<=\d{4}) \d\d\.\d\d(?:\.\d\d)?$|(?<=\d{8})[t ]\d{4,6}z?$|(?<=\d)z$"
+    r"|(?<=\d{4}-\d\d-\d\d) ?(?:[+-]\d\d:?\d\d|utc|t\d+\S*)$"
+    r"| ?(?:[*†]+|\([a-z]\)|\[\w\])$"  # A footnote's mark.
 )
-_OFFSET = re.compile(r"(?<=\d{4}-\d\d-\d\d) ?(?:[+-]\d\d:?\d\d|utc|t\d+\S*)$")
-_FOOTNOTE = re.compile(r" ?(?:[*†]+|\([a-z]\)|\[\w\])$")
-_COARSE = re.compile(
-    r"(?:\d{4}|\d\d)[ :/-]?[qtkhs][1-4]|(?:[qtkh][1-4]|[1-4][qt])[ /-]?(?:\d{4}|\d\d)"
-)
-_YEAR = r"(?:1[6-9]|2[01])\d\d"
-_MONTH, _DAY = "(?:0[1-9]|1[0-2])", "(?:0[1-9]|[12][0-9]|3[01])"
-_NUMERIC = {
+_YEAR, _MONTH, _DAY = r"(?:1[6-9]|2[01])\d\d", "(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+_FORMS = {
+    "quarter": r"(?:\d\d){1,2}[ :/-]?[qtkhs][1-4]|(?:[qtkh][1-4]|[1-4][qt])[ /-]?(?:\d\d){1,2}",
     "year": _YEAR,
     "compact": rf"{_YEAR}{_MONTH}{_DAY}?(?:[.,]0+)?",
     "fraction": rf"{_YEAR}[.,]\d+",
     "serial": r"(?:[2-9]\d{3}|[1-7]\d{4})(?:[.,]\d+)?",
-    "packed": rf"(?:{_MONTH}|[1-9])(?:{_DAY})?{_YEAR}|(?:{_DAY}|[1-9]){_MONTH}{_YEAR}"
+    "packed": rf"(?:{_MONTH}|[1-9]){_DAY}?{_YEAR}|(?:{_DAY}|[1-9]){_MONTH}{_YEAR}"
     rf"|\d\d{_MONTH}{_DAY}",
     "epoch": r"-?\d{9,10}(?:\d{3}){0,3}(?:\.0+)?",
 }
-_SHAPES = re.compile("|".join(f"(?P<{name}>{rule})" for name, rule in _NUMERIC.items()), re.ASCII)
+_FORM = re.compile("|".join(f"(?P<{name}>{rule})" for name, rule in _FORMS.items()), re.A | re.I)
+# Most files need no more than this, which is several times faster than the general route.
+_USUAL = re.compile(rf"({_YEAR}|\d\d?)[-/.](\d\d?)[-/.]({_YEAR}|\d\d?)(?:[ T]\d\d:[\d:+-]+)?")
+# 2020-01, 2020M01, 1/2020, 01/20 and 01.2020 are months, but 1.2020 is a number.
+_MONTH_ALONE = re.compile(rf"\d{{4}}[-–/_:m ]+\d\d?|\d\d?[-–/ ]+(\d\d){{1,2}}|{_MONTH}\. ?\d{{4}}")
 
 
 class Stamp(NamedTuple):
-    """A date's three fields as written, and the orders, such as "dmy", that they may be in."""
+    """A date's three fields as written, and the orders, such as "dmy", that they may be in.
 
-    fields: tuple[int, int, int]
-    orders: tuple[str, ...]
+    The `form` is "written", one of `_FORMS`, most of which may be mere numbers, or "" for no date.
+    """
+
+    form: str = ""
+    fields: tuple[int, ...] = (0, 0, 0)
+    orders: tuple[str, ...] = ("ymd",)
 
 
-def shape(cell: str) -> str | None:
-    """How a cell could be a date. Any shape but "written" and "quarter" may be a mere number."""
-    return _shape(cell) if 4 <= len(cell) <= 60 else None
+def parse(cell: str) -> Stamp:
+    return _parse(cell) if 4 <= len(cell) <= 60 else Stamp()
 
 
 # Finding the separator and the table asks about the same cells many times.
 @lru_cache(maxsize=4096)
-def _shape(cell: str) -> str | None:
-    if match := _SHAPES.fullmatch(cell):
-        return match.lastgroup
-    if _COARSE.fullmatch(cell.lower()):
-        return "quarter"
-    return "written" if written(cell) else None
+def _parse(cell: str) -> Stamp:
+    if match := _USUAL.fullmatch(cell):
+        return _figures("written", *map(int, match.groups()))
+    match = _FORM.fullmatch(cell)
+    if not match or not match.lastgroup:
+        return _written(_IGNORED.sub("", words.fold(cell)))
+    form, whole = match.lastgroup, re.split("[.,]", cell)[0]
+    if form == "compact":
+        return Stamp(form, (int(whole[:4]), int(whole[4:6]), int(whole[6:] or 1)))
+    if form == "packed":
+        rest, last = divmod(int(whole), 10_000 if len(whole) > 6 else 100)
+        return _figures(form, *divmod(rest, 100), last)
+    if form == "serial":
+        day = datetime.date(1899, 12, 30) + datetime.timedelta(days=int(whole))
+    elif form == "epoch":  # Seconds, or thousandths, millionths or billionths of one.
+        seconds = int(whole) // 1000 ** ((len(whole.lstrip("-")) - 8) // 3)
+        day = datetime.date(1970, 1, 1) + datetime.timedelta(seconds=seconds)
+    else:
+        return Stamp(form)
+    return Stamp(form, (day.year, day.month, day.day))
 
 
-def written(cell: str) -> Stamp | None:
+def _written(text: str) -> Stamp:
     """A date with separators or a month's name. A month alone stands for its first day."""
-    text = _OFFSET.sub("", _TIME.sub("", _FOOTNOTE.sub("", words.fold(cell))))
-    if not re.fullmatch(r"[a-z0-9][a-z0-9 ,./'_:–-]*", text):
-        return None
-    digits = re.findall(r"\d+", text)
-    names = re.findall(r"[a-z]+", text)
-    if any(name not in words.months() and name not in words.date_fillers() for name in names):
-        return None
-    months = [words.months()[name] for name in names if name in words.months()]
-    # "mar" is also Tuesday, which comes before the month or beside a date in figures.
-    if months and len(digits) < 3:
-        return _named(digits, months[-1]) if len(months) == 1 or names[0] == "mar" else None
-    if len(digits) == 1 and len(digits[0]) == 8 and text != cell:
-        digits = [digits[0][:4], digits[0][4:6], digits[0][6:]]
-    if re.fullmatch(r"[\d ]+,\d+|\d{1,3}\.\d{1,3}|\d+ \d+", text):
-        return None
-    return _figures(digits, dotted=bool(re.fullmatch(r"\d+\.\d+", text)))
-
-
-def _is_year(digits: str) -> bool:
-    return len(digits) == 4 and "1600" <= digits < "2200"
-
-
-def _named(digits: list[str], month: int) -> Stamp | None:
-    if not digits or not all(len(part) <= 2 or _is_year(part) for part in digits):
-        return None
-    if len(digits) == 1:
-        return Stamp((int(digits[0]), month, 1), ("ymd",))
-    orders = (
-        ("ymd",) if len(digits[0]) == 4 else ("dmy",) if len(digits[1]) == 4 else ("dmy", "ymd")
-    )
-    return Stamp((int(digits[0]), month, int(digits[1])), orders)
-
-
-def _figures(digits: list[str], dotted: bool) -> Stamp | None:
-    if len(digits) not in (2, 3) or not all(len(part) <= 2 or _is_year(part) for part in digits):
-        return None
-    first, second, last = int(digits[0]), int(digits[1]), int(digits[-1])
+    if re.fullmatch(r"\d{8}", text):  # It had a time after it.
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    digits, names = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
+    if not (
+        re.fullmatch(r"[a-z0-9][a-z0-9 ,./'_:–-]*", text)
+        and all(len(part) <= 2 or (len(part) == 4 and "1600" <= part < "2200") for part in digits)
+        and all(name in words.months() or name in words.date_fillers() for name in names)
+    ):
+        return Stamp()
     if len(digits) == 3:
-        if first > 99:
-            return Stamp((first, second, last), ("ymd",))
-        return Stamp((first, second, last), ("dmy", "mdy") + (("ymd",) if last < 100 else ()))
+        return _figures("written", *map(int, digits))
+    numbers = [int(part) for part in digits]
+    months = [words.months()[name] for name in names if name in words.months()]
+    # "mar" is also Tuesday, which comes before the month.
+    if len(numbers) in (1, 2) and months and (len(months) == 1 or names[0] == "mar"):
+        if len(numbers) == 1 or numbers[0] > 99:
+            return Stamp("written", (numbers[0], months[-1], (*numbers, 1)[1]))
+        orders = ("dmy",) if numbers[1] > 99 else ("dmy", "ymd")
+        return Stamp("written", (numbers[0], months[-1], numbers[1]), orders)
+    if _MONTH_ALONE.fullmatch(text):
+        orders = ("ymd",) if numbers[0] > 99 else ("myd",) if numbers[1] > 99 else ("myd", "ymd")
+        return Stamp("written", (*numbers, 1), orders)
+    return Stamp()
+
+
+def _figures(form: str, first: int, second: int, last: int) -> Stamp:
     if first > 99:
-        return Stamp((first, second, 1), ("ymd",)) if second < 100 else None
-    if second > 99:
-        # 01.2020 is a month, but 1.2020 is a number.
-        padded = len(digits[0]) == 2 and first <= 12
-        return Stamp((second, first, 1), ("ymd",)) if padded or not dotted else None
-    return Stamp((first, second, 1), ("myd", "ymd")) if len(digits[1]) == 2 else None
+        return Stamp(form, (first, second, last))
+    orders = ("dmy", "mdy") if last > 99 else ("dmy", "mdy", "ymd")
+    return Stamp(form, (first, second, last), orders)

@@ -3,7 +3,8 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 
 from robolib.practice.reading import numerals, stamps, words
 from robolib.practice.reading.cells import MAX_CELLS, MAX_ROWS, Sheet, collect, sample, within_limit
@@ -17,12 +18,6 @@ SEPARATORS = {
     "  ": "runs of spaces",
     " ": "spaces",
 }
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _LEGACY = ["cp1252", "cp1250", "mac_roman", "iso8859_2", "cp850"]
 _SPACED_DATE = re.compile(r"^(\d\d?\.? )?[^\W\d]{3,12}\.? (\d\d?,? )?\d{4}(?= )")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060\x1a]")
@@ -34,9 +29,10 @@ def decode(data: bytes) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     head = data[:20_000]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
@@ -63,10 +59,14 @@ def split(content: str) -> Sheet:
     separator = max(SEPARATORS, key=lambda candidate: _score(trial, candidate))
     if not separator.startswith(" "):
         within_limit(content.count(separator), MAX_CELLS, "cells")
-    try:
-        rows = collect(_records(lines, separator))
-    except csv.Error:  # A stray quotation mark must not swallow the lines below it.
-        rows = collect((n, _cut(line, separator)) for n, line in enumerate(lines, 1))
+        reader = csv.reader(
+            (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True
+        )
+        # After a stray quotation mark each line is cut alone, lest it swallow those below.
+        with suppress(csv.Error):
+            records = ((reader.line_num, list(map(_clean, cells))) for cells in reader)
+            return Sheet(collect(records), separator=separator)
+    rows = collect((n, _cut(line, separator)) for n, line in enumerate(lines, 1))
     return Sheet(rows, separator=separator)
 
 
@@ -78,19 +78,8 @@ def unwrap(sheet: Sheet) -> Sheet:
     inner = split("\n".join(re.sub("[\r\n]", " ", row.cells[0]) for row in sheet.rows))
     renumbered = [row._replace(line=sheet.rows[row.line - 1].line) for row in inner.rows]
     wrapped = sum(len(row.cells) > 1 for row in renumbered) > len(renumbered) / 2
-    dates_only = sum(bool(stamps.shape(row.cells[0])) for row in rows) > len(rows) / 2
+    dates_only = sum(bool(stamps.parse(row.cells[0]).form) for row in rows) > len(rows) / 2
     return Sheet(renumbered, sheet.name, inner.separator) if wrapped and not dates_only else sheet
-
-
-def _records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    if separator.startswith(" "):
-        yield from ((n, _cut(line, separator)) for n, line in enumerate(lines, 1))
-        return
-    reader = csv.reader(
-        (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True
-    )
-    for cells in reader:
-        yield reader.line_num, [_clean(cell) for cell in cells]
 
 
 def _cut(line: str, separator: str) -> list[str]:
@@ -106,7 +95,7 @@ def _cut(line: str, separator: str) -> list[str]:
 
 
 def _keep_together(match: re.Match[str]) -> str:
-    return f'"{match[0]}"' if stamps.written(match[0]) else match[0]
+    return f'"{match[0]}"' if stamps.parse(match[0]).form else match[0]
 
 
 def _clean(cell: str) -> str:
@@ -120,9 +109,10 @@ def _score(lines: Sequence[str], separator: str) -> float:
     score = 0.0
     for line in lines:
         cells = [cell for cell in _cut(line, separator)[:40] if cell]
-        dated = [bool(stamps.shape(cell)) for cell in cells]
+        dated = [bool(stamps.parse(cell).form) for cell in cells]
         numeric = [numerals.is_number(cell) or numerals.is_missing(cell) for cell in cells]
-        if len(cells) > 1 and any(numeric) and any(dated):
+        prose = separator == " " and sum(map(max, dated, numeric)) < len(cells) / 3
+        if len(cells) > 1 and any(numeric) and any(dated) and not prose:
             # A cell that still holds a separator was probably cut in the wrong place.
             uncut = any(
                 not (date or number) and re.search(r"[;|\t]|\d,|,\d", cell)

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import cache, lru_cache
 
+from babel.dates import get_day_names, get_month_names
+
 LANGUAGES = ["en", "de", "de_AT", "fr", "es", "it", "pt", "nl", "pl", "sv", "da", "nb", "fi", "is"]
 _LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ð": "d", "þ": "th"})
 
@@ -30,24 +32,20 @@ ADJUSTED = _set("""
     adj adjusted adjclose bereinigt bereinigter angepasst angepasster ajuste ajustee ajustado
     ajustada ajust aggiustata aggiustato rettificata rettificato aangepast aangepaste
     gecorrigeerd gecorrigeerde skorygowany skorygowana skorygowane justerad justerat justeret
-    justert
+    justert ajus ber aangep
 """)
 CLOSE = _set("""
     close closing last settle settlement schluss schlusskurs zuletzt letzter dernier cloture
     fermeture cierre ultimo ultima chiusura fechamento fecho slot slotkoers laatste laatst
     zamkniecie zamkniecia ostatnio ostatni senaste senast sista stangning stangningskurs
     slutkurs sidste seneste luk lukkekurs slut siste sist sluttkurs slutt viimeisin paatos
-    paatoskurssi
+    paatoskurssi clot stangn
 """)
 LAST = _set("last zuletzt letzter dernier ultimo laatste ostatni senaste seneste siste")
 PRICE = _set("""
-    price prices prc px nav kurs preis cours prix precio prezzo preco cotacao cotizacion
+    price prices prc px nav vl kurs preis cours prix precio prezzo preco cotacao cotizacion
     quotazione koers prijs cena pris hinta kurssi liquidative liquidativo rucknahmepreis
     anteilswert
-""")
-LEVEL = _set("""
-    index indice indeks indexstand level value wert stand valeur valor valore waarde wartosc
-    varde vaerdi verdi tri
 """)
 RETURN = _set("""
     return returns ret rets retx rendite renditen rendement rendements rendimiento rendimientos
@@ -65,11 +63,11 @@ RANGE = _set("""
     maximo minimo massimo abertura maxima minima max min hoog laag hoogste laagste otwarcie
     otwarcia najwyzszy najnizszy maks maksimum minimum maximum oppning oppen oppningskurs hogst
     hogsta lagst lagsta abning aben hoj lav hojeste laveste apning hoy hoyeste hoyest lavest
-    avaus ylin alin previous prev average
+    avaus ylin alin previous prev average shares offnen aperto
 """)
 ASIDE = _set("""
     volume vol volumen volumi wol wolumen volym volum omsaetning omsetning omsattning umsatz
-    stuck stucke stuckzahl turnover obrot trades shares quantity dividend dividends dividende
+    stuck stucke stuckzahl turnover obrot trades quantity dividend dividends dividende
     dividendo div distribution split splits gains openint flag flags status id permno unnamed
     decimals fraction factor coefficient
 """)
@@ -79,7 +77,7 @@ ASSET = _set("ticker symbol isin wkn ric cusip permno")
 RATE = _set("""
     yield yields interest tbill bill tbl zins zinsen zinssatz umlaufrendite umlaufsrendite
     interet interes juros rente ranta oprocentowanie euribor libor sofr sonia eonia estr
-    fedfunds dff unrate aaa baa irx tnx fvx tyx
+    fedfunds dff unrate aaa baa
 """)
 VAGUE_RATE = _set("rate rates taux tasa tasso taxa stopa")
 CUMULATIVE = _set("""
@@ -101,15 +99,13 @@ CURRENCY = _set("""
 """)
 FILLER = CURRENCY | _set("""
     in en em i w de du di del the of per share obs monthly daily weekly total simple net
-    official unadjusted stopa taux tasa rate
+    official unadjusted unadj valeur valor stopa taux tasa rate
 """)
-# FRED's codes for Treasury rates, such as TB3MS, DTB3, GS10 and DGS1MO.
+# FRED's and Yahoo's codes for interest rates, such as TB3MS, DGS1MO and ^TNX.
 RATE_CODE = re.compile(
     r"tb\d+(ms|yr)|[dw]tb\d+(wk|yr)?|[dw]?gs\d+(mo?)?|irlt\w+|ir3t\w+|irst\w+|t\d+y\d\w+"
-    r"|mortgage\d+us|[dm]prime|[dw](aaa|baa)|effr|iu[dm]\w{4}|dfii\d+"
+    r"|mortgage\d+us|[dm]prime|[dw](aaa|baa)|effr|iu[dm]\w{4}|dfii\d+|irx|tnx|fvx|tyx"
 )
-
-_HEADERS = DATE | YEAR | MONTH | ADJUSTED | CLOSE | PRICE | LEVEL | RETURN | CHANGE | RANGE | ASIDE
 
 
 def fold(text: str) -> str:
@@ -122,13 +118,13 @@ def fold(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def of(label: str) -> frozenset[str]:
-    """The words of a label, which may be written as AdjClose, adj_close or <CLOSE>."""
+    """The words of a label, which may be written as AdjClose, adj_close, closeadj or <CLOSE>."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label[:300])
-    return frozenset(re.findall(r"[^\W_]+", fold(spaced)))
+    return frozenset(re.findall(r"[^\W_]+", re.sub("close(?!d)", " close ", fold(spaced))))
 
 
 def names_dates(label: str) -> bool:
-    return len(label) < 40 and bool(of(label) & (DATE | MONTH | DAY))
+    return names_only_dates(label) or (len(label) < 40 and bool(of(label) & (DATE | MONTH | DAY)))
 
 
 def names_only_dates(label: str) -> bool:
@@ -136,14 +132,13 @@ def names_only_dates(label: str) -> bool:
 
 
 def is_known(word: str) -> bool:
-    return fold(word) in _HEADERS or fold(word) in months()
+    groups = (DATE, YEAR, MONTH, ADJUSTED, CLOSE, PRICE, RETURN, CHANGE, RANGE, ASIDE, months())
+    return any(fold(word) in group for group in groups)
 
 
 @cache
 def months() -> dict[str, int]:
     """Each month's names, and every abbreviation of three letters or more that fits one month."""
-    from babel.dates import get_month_names
-
     found: dict[str, set[int]] = {"mrz": {3}, "maerz": {3}, "setiembre": {9}}
     for language in LANGUAGES:
         for names in (
@@ -162,8 +157,6 @@ def months() -> dict[str, int]:
 @cache
 def date_fillers() -> frozenset[str]:
     """Words that a written date may hold besides its month: weekdays, "de", "th" and the like."""
-    from babel.dates import get_day_names
-
     days = {
         word[:end]
         for language in LANGUAGES

@@ -9,14 +9,7 @@ from contextlib import closing, contextmanager
 from html.parser import HTMLParser
 from typing import Any
 
-from robolib.practice.reading.cells import (
-    MAX_CELLS,
-    MAX_COLUMNS,
-    Sheet,
-    Stored,
-    collect,
-    within_limit,
-)
+from robolib.practice.reading.cells import MAX_CELLS, Sheet, Stored, collect, within_limit
 
 
 def xlsx(data: bytes) -> list[Sheet]:
@@ -98,50 +91,37 @@ class _Markup(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.tables: list[tuple[str, list[list[str]]]] = []
+        self.row: list[str] = []
         self.name = ""
-        self.parts: list[str] | None = None
-        self.stored = False
-        self.span = 1
+        self.column: int | None = None  # Of the open cell.
         self.count = 0
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         tag = tag.removeprefix("ss:")
         given = {key.removeprefix("ss:"): value or "" for key, value in attrs}
-        self.handle_endtag(tag)  # HTML lets a new cell or row close the last one.
         if tag == "worksheet":
             self.name = given.get("name", "")
         elif tag == "table":
-            self.tables.append((self.name or f"table {len(self.tables) + 1}", [[]]))
-        elif tag in ("tr", "row") and self.tables and self.tables[-1][1][-1]:
-            self.tables[-1][1].append([])
-        elif tag in ("td", "th", "cell") and self.tables:
-            self._pad(_whole(given.get("index", "")) - 1 - len(self.tables[-1][1][-1]))
-            self.parts, self.stored = [], False
-            self.span = _whole(given.get("colspan", "")) or _whole(given.get("mergeacross", "")) + 1
-        elif tag == "data":
-            self.stored = given.get("type") == "Number"
+            self.tables.append((self.name or f"table {len(self.tables) + 1}", []))
+        elif tag in ("tr", "row") and self.tables:
+            self.row, self.column = [], None
+            self.tables[-1][1].append(self.row)
+        elif tag in ("td", "th", "cell"):
+            size = {key: int(text) for key, text in given.items() if re.fullmatch(r"\d{1,9}", text)}
+            self.column = max(len(self.row), size.get("index", 1) - 1)
+            span = size.get("colspan") or size.get("mergeacross", 0) + 1
+            added = self.column + span - len(self.row)
+            self.count += added
+            within_limit(self.count, MAX_CELLS, "cells")
+            self.row += [""] * added
 
     def handle_data(self, data: str) -> None:
-        if self.parts is not None:
-            self.parts.append(data)
+        if self.column is not None:
+            self.row[self.column] = (self.row[self.column] + re.sub(r"\s+", " ", data))[:1000]
 
     def handle_endtag(self, tag: str) -> None:
-        closes = tag.removeprefix("ss:") in ("td", "th", "cell", "tr", "row", "table")
-        if closes and self.parts is not None:
-            cell = " ".join("".join(self.parts).split())
-            self.tables[-1][1][-1].append(Stored(cell) if self.stored else cell)
-            self.parts = None
-            self._pad(self.span - 1)
-
-    def _pad(self, cells: int) -> None:
-        self.count += max(cells, 0)
-        within_limit(cells, MAX_COLUMNS, "columns")
-        within_limit(self.count, MAX_CELLS, "cells")
-        self.tables[-1][1][-1].extend([""] * cells)
-
-
-def _whole(text: str) -> int:
-    return int(text) if re.fullmatch("[0-9]{1,9}", text) else 0
+        if tag.removeprefix("ss:") in ("td", "th", "cell", "table"):
+            self.column = None
 
 
 def markup(content: str) -> list[Sheet]:
@@ -152,4 +132,7 @@ def markup(content: str) -> list[Sheet]:
             "the file is a web page or XML with no table in it, as when a download has failed; "
             "download it again as CSV"
         )
-    return [Sheet(collect(enumerate(rows, 1)), name) for name, rows in parser.tables]
+    return [
+        Sheet(collect((n, [cell.strip() for cell in row]) for n, row in enumerate(rows, 1)), name)
+        for name, rows in parser.tables
+    ]
