@@ -100,7 +100,9 @@ class Grid:
         problem, (low, high, _) = self.problem, self.zone
         finer = RATIO**self.levels.shocks
         smooth = min(1.1 / self.digits, 0.2) / finer
-        coarse = max(min(2.7 / self.digits, 0.45) / finer**0.5, smooth)
+        coarse = max(
+            min(2.7 / self.digits, 0.45 if problem.is_periodic else 0.3) / finer**0.5, smooth
+        )
         bands = [(low - 1.5, high + 1.5, smooth, 1.0)]
         if self.kinks is not None:
             # A kink is as sharp in u as the bias of one step's return leaves it.
@@ -134,12 +136,18 @@ class Grid:
     def _around_zero(self, deviation: float, widest: float, level: int) -> Axis:
         """An axis for a surprise whose deviation is from 1 to `widest` times `deviation`."""
         problem, spread = self.problem, self.bias_deviation * widest
-        if self.is_gaussian and not problem.has_bounds and problem.threshold is None:
+        if (
+            self.is_gaussian
+            and not problem.has_bounds
+            and (problem.threshold is None or widest > 1)
+        ):
             half_width = self.zone.deviations + 1.5 + 0.2 * level
+            # A report may average a surprise at the threshold over as few as two steps.
+            half_width += min(problem.threshold or 0, 5 * self.deviation) / self.volatility / 2
             needed = (5.7 + 25 * spread + 100 * spread**2) * (self.digits / 6) ** 0.8
             size = 2 * (int(np.ceil((needed - 1) / 2)) + 1 + level) + 1
             # Within a window the polynomial is read beyond its ends, which limits its degree.
-            if size <= (21 if problem.wait == 1 else 15 if spread < 0.15 else 0):
+            if size <= (21 if problem.wait == 1 else 15 if spread < 0.9 / self.digits else 0):
                 return chebyshev(size, half_width * deviation * widest)
         spacing, width = min(0.7, 0.55 / self.digits / max(spread, 1e-9)), 12
         if self.kinks is not None and problem.has_bias:
@@ -200,6 +208,12 @@ class Grid:
         margin = 0.1 + 3 * self.bias_deviation
         groups = np.split(u, np.flatnonzero(np.diff(u) > 2 * margin + 0.2) + 1) if len(u) else []
         return [(group[0] - margin, group[-1] + margin) for group in groups]
+
+    def widest_step(self) -> int:
+        """How many states the backward pass holds at once."""
+        problem = self.problem
+        s_nodes = self.averaging(problem.wait - 1).size * len(problem.elapsed_values(problem.steps))
+        return problem.market.regimes * s_nodes * self.report.size * self.shocks.size
 
     def stored(self) -> int:
         """How many states the solution keeps."""

@@ -14,6 +14,7 @@ from robolib.solver.one_period import Outlook
 from robolib.solver.problem import Problem
 
 MAX_CELLS = 3_000_000_000
+MAX_STEP = 25_000_000
 MAX_STORED = 150_000_000
 MAX_LATTICE = 5_000
 MAX_AXIS = 700
@@ -86,6 +87,7 @@ def _refuse_size(grid: Grid, error: float) -> None:
         (grid.shocks.size * grid.problem.has_shocks, MAX_LATTICE, "nodes for the shocks"),
         (grid.report.size, MAX_LATTICE, "nodes for the bias"),
         (grid.surprise.size * (grid.problem.wait > 1), MAX_AXIS, "nodes for the surprise"),
+        (grid.widest_step(), MAX_STEP, "states at one step"),
         (grid.stored(), MAX_STORED, "states in memory"),
         (grid.cells(), MAX_CELLS, "states to visit"),
     ]:

@@ -30,7 +30,7 @@ def travel(client: Client, steps: int, order: int) -> float:
     odds = special.logit(chance) + order * (order + 1) * size**2 / 2
     typical = steps * special.expit(odds)
     shocks = min(steps, typical + 5 * np.sqrt(typical) + 4)
-    return float(shocks * (order + 0.5) * size**2 + 6 * size * np.sqrt(shocks))
+    return float(shocks * (order + 0.5) * size**2 + 6 * size * np.sqrt(shocks) + 1)
 
 
 class Position:
