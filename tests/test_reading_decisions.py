@@ -357,6 +357,8 @@ def test_size_limits():
             read(content)
     with pytest.raises(ValueError, match=r"limit of .* lines"):
         read("1\n" * (2 * MAX_ROWS + 1))
+    with pytest.raises(ValueError, match="limit of 50,000 columns"):
+        read(PRICES + ",1" * 50_000)
 
 
 @pytest.mark.skipif(not DOWNLOADS.is_dir(), reason="the publishers' files are not in the project")

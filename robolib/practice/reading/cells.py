@@ -7,6 +7,7 @@ T = TypeVar("T")
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 500_000
+MAX_COLUMNS = 50_000
 MAX_CELLS = 10_000_000
 
 
@@ -55,6 +56,7 @@ def collect(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
             rows.append(Row(line, cells))
             width = max(width, len(cells))
             within_limit(len(rows), MAX_ROWS, "rows")
+            within_limit(width, MAX_COLUMNS, "columns")
             within_limit(len(rows) * width, MAX_CELLS, "cells")
     return rows
 
