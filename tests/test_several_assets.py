@@ -65,7 +65,7 @@ def test_program_agrees_with_trying_every_face(low, high, block_rounds, monkeypa
     roots = generator.normal(0, [[1], [0.03]], (25, 2, 2))
     k = roots @ roots.transpose(0, 2, 1)
     objective = Objective(*h.T, k[:, 0, 0], k[:, 0, 1], k[:, 1, 1])
-    found = Program(covariance, traits).limited(objective, low, high)
+    found = Program(covariance, traits).solve(objective, low, high).weights
     for weights, one_h, one_k in zip(found, h, k, strict=True):
         best = try_every_face(covariance + traits @ one_k @ traits.T, traits @ one_h, low, high)
         assert weights == pytest.approx(best, abs=1e-8)
@@ -74,7 +74,7 @@ def test_program_agrees_with_trying_every_face(low, high, block_rounds, monkeypa
 def test_program_settles_when_idle_assets_sit_exactly_on_their_limit():
     covariance, wanted = random_market(30).covariance[0], np.arange(30) % 2
     traits, sizes = np.stack([covariance @ wanted, np.ones(30)], axis=1), np.geomspace(1, 1e9, 50)
-    found = Program(covariance, traits).limited(Objective(sizes, *np.zeros((4, 50))), 0, np.inf)
+    found = Program(covariance, traits).solve(Objective(sizes, *np.zeros((4, 50))), 0).weights
     np.testing.assert_allclose(found / sizes[:, None] - wanted, 0, atol=1e-10)
 
 

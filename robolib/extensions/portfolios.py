@@ -81,11 +81,9 @@ class PortfolioProblem(Problem):
         return Objective(h0, h1, sure[2] / b, surprise[1] / (rate * b), k11)
 
     def _respond(self, step: int, regime: int, outlook: Outlook, gamma: Array) -> Sequence[Array]:
-        program, market = self.programs[regime], self.market
-        objective = self._objective(regime, outlook, 1 / gamma)
-        weights = program.limited(objective, self.lowest[step, regime], self.high[step, regime])
-        premium, beta = program.traits.T @ weights.T
-        variance = np.einsum("si,si->s", weights @ program.covariance, weights)
+        market, objective = self.market, self._objective(regime, outlook, 1 / gamma)
+        low, high = self.lowest[step, regime], self.high[step, regime]
+        weights, (premium, beta), variance = self.programs[regime].solve(objective, low, high)
         noise = variance - (beta * market.volatility[regime]) ** 2
         held = outlook_of(outlook, premium - beta * market.premium[regime], beta, noise)
         return weights, *growth_moments(held, self.gross_rate[regime], 1)
@@ -93,21 +91,23 @@ class PortfolioProblem(Problem):
     def _demands(self, regime: int, outlook: Outlook, gamma: Array) -> Sequence[Array]:
         myopic = self._objective(regime, outlook, 1 / gamma, hedges=False)
         hedging = self._objective(regime, outlook, 0)
-        return [self.programs[regime].unlimited(objective) for objective in (myopic, hedging)]
+        return [self.programs[regime].solve(objective).weights for objective in (myopic, hedging)]
 
     def _by_regime(
         self, answer: Callable[..., Sequence[Array]], regime: Array, outlook: Outlook, gamma: Array
     ) -> list[Array]:
         """`answer` for each regime's states as a flat list, put back in the shape they came in."""
-        regime, gamma, *fields = np.broadcast_arrays(regime, gamma, *outlook)
+        # The backward pass gives each regime a slice of its own, which is far cheaper than a mask.
+        is_sliced = regime is self.every_regime
+        regime, *arrays = np.broadcast_arrays(regime, gamma, *outlook)
         results: list[Array] = []
-        for y in range(self.market.regimes):
-            here = regime == y
-            if here.any():
-                answers = answer(y, Outlook(*(field[here] for field in fields)), gamma[here])
-                results = results or [np.empty(here.shape + new.shape[1:]) for new in answers]
-                for values, new in zip(results, answers, strict=True):
-                    values[here] = new
+        for y in range(self.market.regimes) if is_sliced else np.unique(regime):
+            here = y if is_sliced else regime == y
+            gamma, *fields = (values[here] for values in arrays)
+            answers = answer(y, Outlook(*map(np.ravel, fields)), gamma.ravel())
+            results = results or [np.empty(regime.shape + new.shape[1:]) for new in answers]
+            for values, new in zip(results, answers, strict=True):
+                values[here] = new.reshape(gamma.shape + new.shape[1:])
         return results
 
     def respond(self, step: int, regime: Array, outlook: Outlook, risk_aversion: Array) -> Response:

@@ -22,6 +22,14 @@ class Objective(NamedTuple):
     k11: Array
 
 
+class Portfolio(NamedTuple):
+    """The weights π by (state, asset), their traits x by (trait, state), and π·Σπ by state."""
+
+    weights: Array
+    traits: Array
+    variance: Array
+
+
 def _tastes(objective: Objective, slope: Array, offset: Array) -> Array:
     """The t that solves t = h − Kx when x = slope · t + offset: a 2 × 2 system for each state."""
     h0, h1, k00, k01, k11 = objective
@@ -43,21 +51,26 @@ class Program:
 
     def __init__(self, covariance: Array, traits: Array) -> None:
         self.covariance, self.traits, self.assets = covariance, traits, len(traits)
-        self.funds = np.linalg.solve(covariance, traits)
+        self._funds = np.linalg.solve(covariance, traits)
         self._numbers: dict[bytes, int] = {}
         self._binds = np.empty((0, self.assets + 1), bool)
         self._slack, self._traits = np.empty((0, self.assets + 1, 4)), np.empty((0, 2, 4))
         self._recent = np.zeros(1), self._faces(np.zeros((1, self.assets + 1), bool))
 
-    def unlimited(self, objective: Objective) -> Array:
-        """The optimum with no limits, a mix of two funds: shape (states, assets)."""
-        return _tastes(objective, self.traits.T @ self.funds, np.zeros(2)).T @ self.funds.T
-
-    def limited(self, objective: Objective, low: float, high: float) -> Array:
+    def solve(self, objective: Objective, low: float = -np.inf, high: float = np.inf) -> Portfolio:
         """The optimum with each weight at least `low` and their sum at most `high`."""
-        states = len(objective.h0)
         if low == -np.inf and high == np.inf:
-            return self.unlimited(objective)
+            # A mix of two funds, so its variance takes no work in the dimension of the assets.
+            slope = self.traits.T @ self._funds
+            t = _tastes(objective, slope, np.zeros(2))
+            x = slope @ t
+            return Portfolio(t.T @ self._funds.T, x, t[0] * x[0] + t[1] * x[1])
+        weights = self._limited(objective, low, high)
+        variance = np.einsum("si,si->s", weights @ self.covariance, weights)
+        return Portfolio(weights, self.traits.T @ weights.T, variance)
+
+    def _limited(self, objective: Objective, low: float, high: float) -> Array:
+        states = len(objective.h0)
         if high - self.assets * low < _ROUNDING:
             return np.full((states, self.assets), low)
         # The first guess affects only the time taken. States with a like h0 share a face.
