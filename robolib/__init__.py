@@ -21,6 +21,7 @@ from robolib.analysis.sharpe import TwoRegimeSharpe, long_run_sharpe
 from robolib.analysis.simulation import Paths, simulate, terminal_wealth
 from robolib.analysis.strategy import strategy_value
 from robolib.analysis.windows import expected_talks
+from robolib.extensions.account import Frictions
 from robolib.extensions.assets import MultiAssetMarket
 from robolib.extensions.beliefs import next_belief
 from robolib.extensions.crashes import CrashMarket
@@ -28,7 +29,7 @@ from robolib.extensions.hidden import HiddenPolicy, solve_hidden
 from robolib.extensions.ignorance import price_of_ignorance
 from robolib.extensions.listener import Listener
 from robolib.extensions.listening import filtered_personalization, personalization_with
-from robolib.extensions.rebalancing import Frictions, best_band, rebalance
+from robolib.extensions.rebalancing import best_band, rebalance
 from robolib.model.client import Client
 from robolib.model.horizon import RandomHorizon
 from robolib.model.laws import Empirical, Gaussian, StudentT

@@ -275,6 +275,7 @@ def test_a_gap_is_refused(name, dropped):
         (lambda z: fit_market(z.set_axis(pd.date_range("2000", periods=200))), "one value a month"),
         (lambda z: fit_market(z.set_axis(z.index.asfreq("Q"))), "indexed by months"),
         (lambda z: fit_market(z.where(np.arange(200) % 3 == 0, 0)), "did not converge"),
+        (lambda z: fit_market(np.r_[z / 10, 1.06]), "lies 14 standard deviations out"),
     ],
 )
 def test_bad_input_is_refused_by_name(call, message):

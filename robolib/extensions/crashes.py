@@ -1,7 +1,7 @@
 """Returns that depend on the transition, so that a recession can begin with a fall."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,14 +47,8 @@ class CrashMarket(Record):
         market = self.market
         shift = (market.transition * self.jumps).sum(axis=1)
         spread = (market.transition * (self.jumps - shift[:, None]) ** 2).sum(axis=1)
-        return Market(
-            market.riskfree,
-            market.mean + shift,
-            np.sqrt(market.volatility**2 + spread),
-            market.transition,
-            market.periods_per_year,
-            law=market.law,
-        )
+        volatility = np.sqrt(market.volatility**2 + spread)
+        return replace(market, mean=market.mean + shift, volatility=volatility)
 
     def moments(self, allocation: ArrayLike, horizon: int, *, regime: int = 0) -> Moments:
         """(a, b): the exact first two moments of growth from `regime` under a fixed plan.

@@ -1,24 +1,22 @@
 """A `Market` estimated from monthly returns, with hidden regimes or labelled ones."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from robolib.model import checks
-from robolib.model.checks import Array
 from robolib.model.market import Market
 from robolib.model.records import Record, Table
-from robolib.practice.months import join
+from robolib.practice.labelled import distinct_labels, from_labels
+from robolib.practice.months import join, require_months
 from robolib.practice.switching import Beliefs, Likelihood, Regimes, maximize
 
 _MOST_REGIMES = 8
-_MOST_LABELS = 100
 _FEWEST_MONTHS = 24
 _MONTHS_PER_PARAMETER = 10
-_FEWEST_LABELLED = 6
 _THIN_REGIME = 12
 
 
@@ -87,9 +85,7 @@ class MarketFit(Record):
         """
         weight, market = checks.number("weight", weight, at_least=0, at_most=1), self.market
         premium = (1 - weight) * market.premium + weight * self._average_premium
-        return Market(
-            market.riskfree, market.riskfree + premium, market.volatility, market.transition
-        )
+        return replace(market, mean=market.riskfree + premium)
 
     def _rows(self) -> list[tuple[str, str]]:
         months, table = self.filtered.index, self.summary()
@@ -105,13 +101,6 @@ class MarketFit(Record):
         return rows + [("note", note) for note in self.notes]
 
 
-def _require_months(months: int, needed: int, purpose: str) -> None:
-    if months < needed:
-        raise ValueError(
-            f"returns is too short: {purpose} needs at least {needed} months, but has {months}"
-        )
-
-
 def _require_returns(table: pd.DataFrame) -> None:
     """Refuse what is plainly not a risky asset's returns beside a safe one's."""
     returns, riskfree = table["returns"], table["riskfree"]
@@ -122,45 +111,9 @@ def _require_returns(table: pd.DataFrame) -> None:
         raise ValueError(f"returns must be decimals, not prices, but averages {returns.mean():g}")
 
 
-def _names(regimes: ArrayLike) -> list:
-    """The distinct labels, in sorted order."""
-    distinct = pd.Series(regimes).dropna().drop_duplicates()
-    checks.count("the number of labels in regimes", len(distinct), _MOST_LABELS)
-    try:
-        return distinct.sort_values().tolist()
-    except TypeError:
-        raise TypeError(
-            f"regimes must hold labels of one kind, but holds {distinct.tolist()}"
-        ) from None
-
-
-def _from_labels(excess: Array, labels: Array, names: list) -> tuple[Regimes, Regimes, Beliefs]:
-    """With the regimes known, the estimates are sample moments and counted transitions."""
-    weights = np.eye(len(names))[labels]
-    months = weights.sum(axis=0)
-    for name, count in zip(names, months, strict=True):
-        _require_months(int(count), _FEWEST_LABELLED, f"the regime labelled {name!r}")
-        if np.ptp(excess[labels == names.index(name)]) < 1e-12:
-            raise ValueError(f"returns must vary, but is constant in the regime labelled {name!r}")
-    premium = excess @ weights / months
-    squares = (excess - premium[labels]) ** 2
-    variance = squares @ weights / months
-    moves = weights[:-1].T @ weights[1:]
-    departures = moves.sum(axis=1, keepdims=True)
-    transition = moves / departures
-    errors = Regimes(
-        np.sqrt(variance / months),
-        # The fourth moment is measured: a Gaussian's would understate the error of real returns.
-        np.sqrt((squares - variance[labels]) ** 2 @ weights / (4 * variance)) / months,
-        np.sqrt(transition * (1 - transition) / departures),
-    )
-    log_likelihood = np.log(transition[labels[:-1], labels[1:]]).sum()
-    log_likelihood -= (np.log(2 * np.pi * variance[labels]) + squares / variance[labels]).sum() / 2
-    beliefs = Beliefs(float(log_likelihood), weights, weights, moves)
-    return Regimes(premium, np.sqrt(variance), transition), errors, beliefs
-
-
-def _doubts(table: pd.DataFrame, market: Market, beliefs: Beliefs, hidden: bool) -> list[str]:
+def _doubts(
+    table: pd.DataFrame, market: Market, errors: Regimes, beliefs: Beliefs, hidden: bool
+) -> list[str]:
     """A sentence for each reason to distrust a fit."""
     k, excess, doubts = market.regimes, table["returns"] - table["riskfree"], []
     for regime, months in enumerate(beliefs.smoothed.sum(axis=0)):
@@ -172,6 +125,8 @@ def _doubts(table: pd.DataFrame, market: Market, beliefs: Beliefs, hidden: bool)
     # Akaike's rule, doubled: a search over hidden regimes finds more in noise than it allows for.
     if hidden and beliefs.log_likelihood - one_regime < 2 * (k * k + k - 2):
         doubts += [f"{k} regimes fit these {len(excess)} months hardly better than one does."]
+    if np.isinf(errors.premium).any():
+        doubts += ["The likelihood is flat at its top, so the regimes cannot be told apart."]
     if market.riskfree.max() > 0.02:
         doubts += [f"A riskfree rate of {market.riskfree.max():.1%} a month looks like a year's."]
     if (swing := table["riskfree"].std()) > 0.01:
@@ -207,7 +162,7 @@ def fit_market(
     table, notes = join(returns, riskfree, regimes if labelled else None)
     excess = (table["returns"] - table["riskfree"]).to_numpy()
     if labelled:
-        names = _names(regimes)
+        names = distinct_labels(regimes)
         k, labels = len(names), pd.Index(names).get_indexer(table["regimes"].tolist())
         if names != list(range(k)):
             notes.append(f"The regimes, counted from 0, are the labels {names}.")
@@ -216,22 +171,21 @@ def fit_market(
         names, labels = [0], np.zeros(len(excess), dtype=int)
     hidden = k > 1 and not labelled
     needed = _MONTHS_PER_PARAMETER * (k * k + k) if hidden else _FEWEST_MONTHS
-    _require_months(len(excess), needed, f"a fit of {k} hidden regimes" if hidden else "a fit")
+    require_months(len(excess), needed, f"a fit of {k} hidden regimes" if hidden else "a fit")
     _require_returns(table)
     if hidden:
         likelihood = Likelihood(excess, k)
         estimate = maximize(likelihood, rng)
         errors, beliefs = likelihood.standard_errors(estimate), likelihood.beliefs(estimate)
     else:
-        estimate, errors, beliefs = _from_labels(excess, labels, names)
+        estimate, errors, beliefs = from_labels(excess, labels, names)
     rate = table["riskfree"].to_numpy() @ beliefs.smoothed / beliefs.smoothed.sum(axis=0)
     market = Market(rate, rate + estimate.premium, estimate.volatility, estimate.transition)
-    doubts = _doubts(table, market, beliefs, hidden)
-    if np.isinf(errors.premium).any():
-        doubts += ["The likelihood is flat at its top, so the regimes cannot be told apart."]
-    if doubts:
+    if doubts := _doubts(table, market, errors, beliefs, hidden):
         warnings.warn(" ".join(doubts), FitWarning, stacklevel=2)
-    filtered, smoothed = (pd.DataFrame(p, table.index) for p in beliefs[1:3])
+    filtered, smoothed = (
+        pd.DataFrame(p, table.index) for p in (beliefs.filtered, beliefs.smoothed)
+    )
     return MarketFit(
         market, errors, beliefs.log_likelihood, filtered, smoothed, (*notes, *doubts), excess.mean()
     )

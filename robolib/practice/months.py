@@ -48,6 +48,14 @@ def _by_month(name: str, series: pd.Series) -> pd.Series:
     return series
 
 
+def require_months(months: int, needed: int, purpose: str) -> None:
+    """Refuse a history that is too short for `purpose`."""
+    if months < needed:
+        raise ValueError(
+            f"returns is too short: {purpose} needs at least {needed} months, but has {months}"
+        )
+
+
 def _require_every_month(name: str, series: pd.Series, months: pd.Index) -> None:
     missing = months.difference(series.index)
     if len(missing):

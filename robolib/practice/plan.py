@@ -109,7 +109,7 @@ def _investable(given: Market | MarketFit, premium: float | None, notes: list[st
         notes.append(f"Stock is assumed to beat cash by {year * common:.1%} a year, as was asked.")
     elif market.premium[lowest] > 0:
         return market
-    elif (common := pooled.stationary @ pooled.premium) > 0:
+    elif (common := float(pooled.stationary @ pooled.premium)) > 0:
         notes.append(
             f"In regime {lowest} the premium of stock over cash is "
             f"{year * market.premium[lowest]:.1%} a year, and no risk aversion supports holding "

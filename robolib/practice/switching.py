@@ -174,10 +174,12 @@ def maximize(likelihood: Likelihood, rng: np.random.Generator) -> Regimes:
     if k > 2 or len(heights) < 4 or np.ptp(heights) > 1e-3:
         tops += [likelihood.climb(next(starts)) for _ in range(6 * k)]
     if not any(tops):
+        farthest = np.abs(likelihood.excess - likelihood.excess.mean()).max()
         raise ValueError(
             f"the fit of {k} regimes did not converge from any of {len(tops)} starts: a regime "
-            "emptied or collapsed on to a few returns, or the climb did not settle; "
-            "try fewer regimes"
+            "emptied or collapsed on to a few returns, or the climb did not settle. One outlier "
+            f"can do this, and the farthest return lies {farthest / likelihood.excess.std():.0f} "
+            "standard deviations out; try fewer regimes, or a stretch without it"
         )
     _, point = max(filter(None, tops), key=lambda top: top[0])
     premium, volatility, transition = likelihood.unpack(point)
