@@ -8,7 +8,7 @@ import pytest
 
 from robolib import fit_market, nber_recessions
 from robolib.presentation.cli import main
-from robolib.presentation.fit_command import add_market_arguments, fit_from
+from robolib.presentation.market_options import add_market_arguments, fit_from
 
 MONTHS = pd.period_range("2000-01", periods=180, freq="M")
 LABELS = nber_recessions()[MONTHS]

@@ -76,6 +76,12 @@ def test_the_page_shows_and_draws_the_plan_s_numbers(tmp_path):
     assert (points[0], points[-1]) == ("0.00,30.00", "100.00,70.00")
 
 
+def test_the_dot_marks_the_plan_s_period_when_all_periods_tie(tmp_path):
+    still = "--regimes 1 --shock-size 0 --bias 0 --talk-every 6"
+    assert main(["plan", *SHORT, *still.split()]) == 0
+    assert dict(Page(tmp_path / "plan.html").tags)["circle"]["cx"] == "25.00%"
+
+
 def test_a_user_s_text_stays_text(tmp_path):
     file = prices(tmp_path / "a&lt;b {{ 7 }}.csv", "Date,<img alt=x> Close")
     assert main(["plan", file, "--name", MARKUP + "\udcff", *SHORT]) == 0
@@ -111,6 +117,8 @@ def test_a_history_that_lost_to_cash_asks_for_a_premium(tmp_path, capsys):
     ("options", "phrase"),
     [
         ("--years 0.083 --regimes 1", "no recessions to sell in"),
+        ("--years 2.5 --regimes 1 --talk-every 12", "A plan for 2 years and 6 months"),
+        ("--years 1.5 --regimes 1 --talk-every 12", "With a talk every year,"),
         ("--years 2 --regimes nber --shock-probability 0", "Next talk at the end"),
         ("--years 1 --regimes 1 --shock-size 0 --bias 0 --stock-now 55", "In stock today 55%"),
         ("--years 1 --regimes 1 --stock-now 72.4 --premium 2.5", "beat cash by 2.5% a year"),

@@ -1,25 +1,10 @@
 """`robolib fit FILE`: what was read from a file, and the market fitted to it."""
 
 import argparse
-import re
-import warnings
-from collections.abc import Callable
-from datetime import datetime
 from pathlib import Path
-from typing import Any
 
-import robolib
-
-Say = Callable[[str], object]
-
-_LAYOUT = ["dayfirst", "decimal", "sheet", "skip_gaps"]
-_READING = ["column", "kind", "unit", *_LAYOUT]
-_FACTOR_FILE = "Mkt-RF + RF"
-_SWITCHES = {
-    "dayfirst=True": "--dayfirst",
-    "dayfirst=False": "--no-dayfirst",
-    "skip_gaps=True": "--skip-gaps",
-}
+from robolib.model.records import Table
+from robolib.presentation.market_options import add_market_arguments, fit_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,156 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_market_arguments(parser)
 
 
-def add_market_arguments(parser: argparse.ArgumentParser) -> None:
-    """How to read FILE and fit it, for each command that takes one."""
-    reading = parser.add_argument_group("reading FILE (needed only if it is ambiguous)")
-    reading.add_argument(
-        "--column", metavar="NAME", help="the column's header, or its place such as '#1', from 0"
-    )
-    reading.add_argument("--kind", choices=["price", "return"], help="what the column holds")
-    reading.add_argument("--unit", choices=["percent", "decimal"], help="how returns are written")
-    reading.add_argument(
-        "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02 is 1 February"
-    )
-    reading.add_argument("--decimal", choices=[".", ","], metavar=".|,", help="the decimal mark")
-    reading.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
-    reading.add_argument(
-        "--skip-gaps",
-        action="store_true",
-        help="read past a gap; --start or --end must then choose months without one",
-    )
-    cash = parser.add_argument_group("the riskfree rate (by default a factor file's RF, or 0)")
-    cash.add_argument(
-        "--riskfree", metavar="RATE|FILE", help="an annual rate such as 0.02 or 2%%, or a file"
-    )
-    cash.add_argument(
-        "--riskfree-column",
-        metavar="NAME",
-        help="the rate's column, in FILE if no other file is given",
-    )
-    cash.add_argument(
-        "--riskfree-kind",
-        choices=["rate", "return", "price"],
-        help="an annual rate, each period's return, or a cash fund's price",
-    )
-    cash.add_argument("--riskfree-unit", choices=["percent", "decimal"], help="how it is written")
-    fitting = parser.add_argument_group("fitting")
-    fitting.add_argument(
-        "--regimes",
-        default="2",
-        metavar="N|nber|FILE",
-        help="a number of hidden regimes (2 by default), US recessions, or a file of labels",
-    )
-    fitting.add_argument("--start", metavar="YYYY-MM", type=month, help="the first month to use")
-    fitting.add_argument("--end", metavar="YYYY-MM", type=month, help="the last month to use")
-    fitting.add_argument("--seed", type=int, default=0, help="for the search's random starts")
-
-
-def month(text: str) -> str:
-    """A month written as YYYY-MM."""
-    return f"{datetime.strptime(text, '%Y-%m'):%Y-%m}"
-
-
-def _with_flags(message: str, flags: str) -> str:
-    """`read_returns` names its keywords in a message; here the reader needs the flags."""
-    if flags == "--" and re.search("kind='(rate|label)'", message):
-        return (
-            f"{message.split('; pass ')[0]}. Rates go with --riskfree and labels with --regimes; "
-            "if this is the stock after all, pass --kind price or --kind return"
-        )
-    for keyword, flag in _SWITCHES.items():
-        message = message.replace(keyword, flag)
-    message = re.sub(r"\b(column|kind|unit)=", rf"{flags}\1 ", message)
-    return re.sub(r"\b(decimal|sheet|dayfirst)=", r"--\1 ", message)
-
-
-def _read(
-    path: Path, say: Say, column: str | None = None, flags: str = "--", **options: Any
-) -> Any:
-    """A series from a file, reported. Its options on the command line begin with `flags`."""
-    chosen = int(column[1:]) if column and re.fullmatch(r"#\d+", column) else column
-    try:
-        series = robolib.read_returns(path, column=chosen, **options)
-    except ValueError as error:
-        raise ValueError(f"{path}: {_with_flags(str(error), flags)}") from None
-    say(f"Read {path}")
-    for sentence in series.attrs["reading"]:
-        say(f"  {sentence}")
-    return series
-
-
-def _riskfree_file(arguments: argparse.Namespace, say: Say, column: str | None) -> Any:
-    path, kind = Path(arguments.riskfree or arguments.file), arguments.riskfree_kind
-    layout = {} if arguments.riskfree else {name: getattr(arguments, name) for name in _LAYOUT}
-    options = {"flags": "--riskfree-", "unit": arguments.riskfree_unit, **layout}
-    said: list[str] = []
-    try:
-        series = _read(path, said.append, column, kind=kind, **options)
-    except ValueError as error:
-        # The reader takes an interest rate only when told to expect one, and --riskfree tells it.
-        if kind or "kind 'rate'" not in str(error):
-            raise
-        series = _read(path, said.append, column, kind="rate", **options)
-    if column is None and series.name == _FACTOR_FILE:
-        return _riskfree_file(arguments, say, "RF")
-    for sentence in said:
-        say(sentence)
-    return series
-
-
-def _riskfree(arguments: argparse.Namespace, say: Say, stock: object) -> Any:
-    """The rate to go with the column named `stock`: a series, or one number a month."""
-    given, column = arguments.riskfree, arguments.riskfree_column
-    if not given and arguments.file is None:
-        return robolib.us_market()["riskfree"]
-    if not given and (column or stock == _FACTOR_FILE):
-        return _riskfree_file(arguments, say, column or "RF")
-    if not given:
-        say("The riskfree rate is taken as 0; give --riskfree or --riskfree-column to change it.")
-        return 0
-    try:
-        rate = float(given.removesuffix("%")) / (100 if given.endswith("%") else 1)
-    except ValueError:
-        return _riskfree_file(arguments, say, column)
-    if not given.endswith("%") and not abs(rate) < 0.25:
-        raise ValueError(f"--riskfree must be a decimal below 0.25 or end in %, but is {given}")
-    say(f"The riskfree rate is {rate:.2%} a year.")
-    return rate / 12
-
-
-def _regimes(given: str, say: Say) -> Any:
-    if given.lower() == "nber":
-        say("Regime 1 is a US recession, as dated by the National Bureau of Economic Research.")
-        return robolib.nber_recessions()
-    return int(given) if given.lstrip("-").isdecimal() else _read(Path(given), say, kind="label")
-
-
-def fit_from(arguments: argparse.Namespace, say: Say = print) -> "robolib.MarketFit":
-    """The fit that the options ask for: of the shipped US history if `arguments.file` is None.
-
-    Each sentence on what was read goes to `say`. Doubts about the fit are left in its `notes`.
-    """
-    if arguments.file is None:
-        for name in _READING + ([] if arguments.riskfree else ["riskfree_column"]):
-            if getattr(arguments, name):
-                raise ValueError(f"--{name.replace('_', '-')} describes a FILE, but none is given")
-        say("Using Kenneth R. French's monthly returns of the US stock market.")
-        returns = robolib.us_market()["market"]
-    else:
-        returns = _read(arguments.file, say, **{key: getattr(arguments, key) for key in _READING})
-    months, returns = returns.index, returns.loc[arguments.start : arguments.end]
-    if returns.empty:
-        raise ValueError(
-            f"--start and --end must leave some of the months from {months[0]} to {months[-1]}, "
-            f"but ask for {arguments.start or months[0]} to {arguments.end or months[-1]}"
-        )
-    riskfree, regimes = _riskfree(arguments, say, returns.name), _regimes(arguments.regimes, say)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", robolib.FitWarning)
-        return robolib.fit_market(returns, riskfree, regimes=regimes, seed=arguments.seed)
-
-
-def _report(fit: Any) -> None:
+def run(arguments: argparse.Namespace) -> int:
+    """Read, fit and print."""
+    fit = fit_from(arguments)
     months, market = fit.filtered.index, fit.market
     print(f"\nFitted {len(months)} months, {months[0]} to {months[-1]}.")
     print("Rates are annual, stay is the chance a month, and ± is one standard error.\n")
@@ -185,7 +23,7 @@ def _report(fit: Any) -> None:
     if market.regimes > 1:
         regimes = range(market.regimes)
         moves = {"from": regimes} | {f"to {y}": market.transition[:, y] for y in regimes}
-        print(robolib.Table(moves, ".1%"), end="\n\n")
+        print(Table(moves, ".1%"), end="\n\n")
         chances = ", ".join(f"{chance:.0%}" for chance in fit.filtered.iloc[-1])
         print(f"Chance of each regime in {months[-1]}: {chances}")
     print(f"Log-likelihood: {fit.log_likelihood:.2f}")
@@ -196,9 +34,4 @@ def _report(fit: Any) -> None:
             "Note: No risk aversion supports holding stock where the premium is negative. "
             f"Pooled over the regimes it is {pooled:.1%}."
         )
-
-
-def run(arguments: argparse.Namespace) -> int:
-    """Read, fit and print."""
-    _report(fit_from(arguments))
     return 0

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from robolib.model.client import Client
 from robolib.practice.plan import LONGEST_PLAN, MILD, DriftWarning, make_plan
-from robolib.presentation.fit_command import add_market_arguments, fit_from
-from robolib.presentation.plan_page import duration, plan_page
+from robolib.presentation.market_options import add_market_arguments, fit_from
+from robolib.presentation.plan_page import duration, every, plan_page
 
 _USUAL_NOW, _USUAL_END = 0.8, 0.4
 
@@ -115,7 +115,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Note: {note}")
     print(
         f"Stock: {plan.today:.0%} today, and {plan.target[-1]:.0%} after "
-        f"{duration(len(plan.target))}. Talk every {duration(plan.interaction)}."
+        f"{duration(len(plan.target))}. Talk {every(plan.interaction)}."
     )
     print(f"Wrote {output}. It is teaching material, not investment advice.")
     return 0

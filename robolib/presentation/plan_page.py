@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from robolib.analysis.personalization import personalization
 from robolib.model.checks import Array
+from robolib.model.records import describe
 from robolib.practice.fitting import MarketFit
 from robolib.practice.plan import LARGEST_DRIFT, Plan
 
@@ -34,10 +35,20 @@ def _short(value: float) -> str:
     return f"{value:.4g}"
 
 
+def _percent(value: float, spec: str = ".0%") -> str:
+    return describe(float(value), spec).replace("-", "−")
+
+
 def duration(months: int) -> str:
-    """A number of months in words, as years if they are whole."""
-    count, unit = (months, "month") if months % 12 else (months // 12, "year")
-    return f"{count} {unit}{'s' * (count != 1)}"
+    """A number of months in words: "18 months", "2 years", "12 years and 6 months"."""
+    years, months = (0, months) if 12 < months < 24 else divmod(months, 12)
+    counts = {"year": years, "month": months}
+    return " and ".join(f"{n} {unit}{'s' * (n > 1)}" for unit, n in counts.items() if n)
+
+
+def every(months: int) -> str:
+    """How often, in words: "every year", "every 11 months"."""
+    return f"every {duration(months).removeprefix('1 ')}"
 
 
 def _chart(
@@ -73,15 +84,15 @@ def _fan(values: Array) -> dict[str, Array]:
 
 def _talks(plan: Plan) -> dict[str, Any]:
     steps = len(plan.target)
-    periods = np.union1d(np.arange(1, min(steps, 36) + 1), min(plan.interaction, steps))
+    wait = min(plan.interaction, steps)
+    periods = np.union1d(np.arange(1, min(steps, 36) + 1), wait)
     errors = np.array(
         [personalization(plan.market, plan.client, steps, k, regime=plan.regime) for k in periods]
     )
-    chosen = errors[periods == min(plan.interaction, steps)][0]
-    near = periods[errors <= 1.1 * errors.min()]
+    chosen, near = periods.searchsorted(wait), periods[errors <= 1.1 * errors.min()]
     chart = _chart(periods, {"median": errors}, lambda v: f"{100 * v:.3g}%")
-    mark = chart["curves"]["median"].split()[int(np.argmax(errors == chosen))].split(",")
-    return {"error": chosen, "near": (near[0], near[-1]), "chart": chart | {"mark": mark}}
+    chart["mark"] = chart["curves"]["median"].split()[chosen].split(",")
+    return {"error": errors[chosen], "near": (near[0], near[-1]), "chart": chart}
 
 
 def _selling(plan: Plan, amount: float, as_given: bool) -> list[dict[str, Any]]:
@@ -113,7 +124,8 @@ def plan_page(
     pages.filters |= {
         "money": _rounded,
         "duration": duration,
-        "percent": lambda value, spec=".0%": format(value, spec).replace("-", "−"),
+        "every": every,
+        "percent": _percent,
     }
     template = files("robolib.presentation").joinpath("plan_page.html").read_text(encoding="utf-8")
     return pages.from_string(template).render(
