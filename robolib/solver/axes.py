@@ -1,9 +1,10 @@
 """Interpolation along one coordinate of the state."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from robolib.model.checks import Array
 
@@ -52,6 +53,32 @@ POINT = Axis(np.zeros(1))
 def chebyshev(size: int, half_width: float) -> Axis:
     """An odd number of nodes from −half_width to half_width, the middle one at 0."""
     return Axis(half_width * np.sin(np.pi * (np.arange(size) - size // 2) / (size - 1)))
+
+
+@cache
+def hermite(size: int) -> tuple[Array, Array]:
+    """Gauss–Hermite nodes and probabilities for a standard Gaussian."""
+    nodes, weights = special.roots_hermitenorm(size)
+    return nodes, weights / weights.sum()
+
+
+class Hermite(Axis):
+    """Gauss–Hermite nodes for the sum of some steps' Gaussian surprises."""
+
+    def __init__(self, size: int, volatility: float, steps: int) -> None:
+        self.steps, self.deviation = steps, volatility * steps**0.5
+        super().__init__(hermite(size)[0] * self.deviation)
+
+    def fit(self) -> tuple[Axis, Array]:
+        """Close points, and the matrix from values there to the least-squares polynomial.
+
+        Unlike the polynomial through the nodes, that one has the right mean even if the table
+        has features as narrow as one step's surprise.
+        """
+        z = np.linspace(-7, 7, 2 * int(10 * min(self.steps, 100) ** 0.5) + 1)
+        chances = np.exp(-(z**2) / 2)
+        weights = self.matrix(z * self.deviation).T * chances / chances.sum()
+        return Axis(z * self.deviation), weights / hermite(self.size)[1][:, None]
 
 
 class Lattice(Axis):

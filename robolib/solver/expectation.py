@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from robolib.model.checks import Array
-from robolib.solver.axes import POINT, Axis, Lattice
-from robolib.solver.grid import Grid, hermite
+from robolib.solver.axes import POINT, Axis, Hermite, Lattice, hermite
+from robolib.solver.grid import Grid
 
 _POINTS_AT_ONCE = 10_000
 
@@ -108,6 +108,9 @@ class Expectation:
         The mean runs over "all" returns, or over those that leave s + surprise "inside" or
         "outside" the threshold.
         """
+        if isinstance(target, Hermite) and isinstance(source, Lattice) and self.grid.kinks:
+            points, fit = target.fit()
+            return fit @ self._matrix(source, points, divisor, side)
         market, threshold = self.problem.market, self.problem.threshold or 0.0
         powers = np.arange(max(self.problem.orders) + 1)[:, None]
         matrix = np.empty((len(powers), market.regimes, target.size, source.size))

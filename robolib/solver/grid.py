@@ -4,15 +4,13 @@ u is the log of past shocks, c the log of the bias factor and s the surprise sin
 The constants here only choose a first resolution. `refine` checks the result against another.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from robolib.model.checks import Array
 from robolib.model.laws import Gaussian
-from robolib.solver.axes import POINT, Axis, Lattice, chebyshev, widening
+from robolib.solver.axes import POINT, Axis, Hermite, Lattice, chebyshev, widening
 from robolib.solver.problem import Problem
 from robolib.solver.shocks import ShockLattice, travel
 
@@ -42,13 +40,6 @@ class Levels(NamedTuple):
     shocks: int = 0
     bias: int = 0
     surprise: int = 0
-
-
-@cache
-def hermite(size: int) -> tuple[Array, Array]:
-    """Gauss–Hermite nodes and probabilities for a standard Gaussian."""
-    nodes, weights = special.roots_hermitenorm(size)
-    return nodes, weights / weights.sum()
 
 
 class Grid:
@@ -185,7 +176,7 @@ class Grid:
             return self.surprise_within(7 * self.volatility * elapsed**0.5 * (1 + spread), lighter)
         # On these nodes a step's mean is a contraction, so errors cannot build up over a window.
         if elapsed not in self._averaging:
-            self._averaging[elapsed] = Axis(hermite(size)[0] * self.volatility * elapsed**0.5)
+            self._averaging[elapsed] = Hermite(size, self.volatility, elapsed)
         return self._averaging[elapsed]
 
     def asking(self, elapsed: int) -> Axis:
