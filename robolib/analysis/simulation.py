@@ -58,6 +58,7 @@ class Paths(Record):
 class _Step(NamedTuple):
     scene: Scene
     risk_aversion: Array
+    bias_factor: Array
     allocation: Array
     returns: Array
     wealth: Array
@@ -79,7 +80,7 @@ class _Advisor:
             accuracy, width = (9e-4, 2) if problem.is_boxed else (1e-4, 4)
             self.opener = Opener(solution, self.question, accuracy, width)
         reach = {
-            elapsed: min(4.2 * solution.grid.volatility * elapsed**0.5, problem.threshold or np.inf)
+            elapsed: min(4.6 * solution.grid.volatility * elapsed**0.5, problem.threshold or np.inf)
             for elapsed in range(min(problem.wait, problem.steps - step))
         }
         return self.opener.open(step, u, c, reach, range(problem.market.regimes))
@@ -124,14 +125,16 @@ def _run(
     generator, wealth = checks.generator(seed), np.ones(paths)
     for step, scene in enumerate(scenes(problem, paths, seed, regime, bias_factor)):
         with np.errstate(all="ignore"):
-            risk_aversion = problem.baseline[step][scene.regime] * factor(scene.heard, scene.bias)
+            if not scene.elapsed.all():
+                reported, mood = factor(scene.heard, scene.bias), np.exp(scene.bias)
+            risk_aversion = problem.baseline[step][scene.regime] * reported
             allocation = advisor.allocation(step, scene, risk_aversion)
             allocation[~scene.invested | (liquidate & (wealth < 0))] = 0
             returns, excess = problem.realize(generator, scene.regime, scene.news, allocation)
             wealth = wealth * (problem.gross_rate[scene.regime] + excess)
         if not np.isfinite(wealth).all():
             raise ValueError(f"wealth overflows a float at step {step}: give the policy bounds")
-        yield _Step(scene, risk_aversion, allocation, returns, wealth)
+        yield _Step(scene, risk_aversion, mood, allocation, returns, wealth)
 
 
 def simulate(
@@ -176,7 +179,7 @@ def simulate(
         wealth[n + 1], allocation[n], returns[n] = now.wealth, now.allocation, now.returns
         regimes[n], elapsed[n], surprise[n] = scene.regime, scene.elapsed, scene.surprise
         actual[n] = problem.baseline[n][scene.regime] * np.exp(scene.shocks)
-        acted[n], bias[n] = now.risk_aversion, np.exp(scene.bias)
+        acted[n], bias[n] = now.risk_aversion, now.bias_factor
     histories = (wealth, allocation, regimes, returns, actual, acted, bias, surprise, elapsed)
     return Paths(*(history.swapaxes(0, 1) for history in histories))
 

@@ -151,8 +151,9 @@ class Uniform(Axis):
         """The first node that each point reads, and the weights, of shape (width, points)."""
         place = (x - self.nodes[0]) * ((self.size - 1) / (self.nodes[-1] - self.nodes[0]))
         first = np.maximum(place - (self.width // 2 - 1), 0)
-        first = np.minimum(first, self.size - self.width, out=first).astype(np.int32)
+        np.floor(np.minimum(first, self.size - self.width, out=first), out=first)
         place -= first
+        first = first.astype(int)
         if self.width == 2:
             return first, np.array([1 - place, place])
         return first, lagrange(np.arange(float(self.width)), place)

@@ -63,7 +63,7 @@ class Sheet(Window):
     def fill(self) -> None:
         """Solve the window on the box."""
         solution, axis_at, columns = self.solution, self.mesh.axis_at, len(self.u_nodes)
-        self.place = self.position(self.u)
+        self.place = self._places()
         self.tables: dict[int, Array] = {}
         to_box = {k: axis_at(k).matrix(axes[0].nodes) for k, axes in self.axes.items()}
         for part in blocks(columns, max(2000 // len(self.factors), 1)):
@@ -82,6 +82,13 @@ class Sheet(Window):
                 self.tables[k][:, :, :, part] = table
                 if k == min(self.axes):
                     break
+
+    def _places(self) -> Array:
+        """`position(u)`, read from a fine table because that is several times quicker."""
+        low, high = self.u_nodes[0], self.u_nodes[-1] + 1e-9
+        guide = Uniform(low, high, int((high - low) / 0.003) + 2, 2)
+        places, (node, shares) = self.position(guide.nodes), guide.locate(self.u)
+        return shares[0] * places[node] + shares[1] * places[node + 1]
 
     def errors(self) -> Array:
         """By axis, how far the answers move if every other node is left out."""
@@ -110,17 +117,17 @@ class Sheet(Window):
         return self.question.answer(step, regime, np.moveaxis(table, -1, 0), risk_aversion)
 
     def fields(self, elapsed: int, members: Array | slice, regime: Array, s: Array) -> Array:
-        table, first = self.tables[elapsed], regime.astype(np.int32) - self.regimes.start
-        offsets, weights = np.zeros(1, np.int32), np.ones((1, len(s)))
+        table, first = self.tables[elapsed], regime - self.regimes.start
+        offsets, weights = np.zeros(1, int), np.ones((1, len(s)))
         point = (s, self.c[members], self.place[members])
         for axis, x, size in zip(self.axes[elapsed], point, table.shape[1:], strict=False):
             if size > 1 and isinstance(axis, Uniform):
                 node, shares = axis.locate(x)
                 first = first * size + node
-                offsets = (offsets[:, None] * size + np.arange(axis.width, dtype=np.int32)).ravel()
+                offsets = (offsets[:, None] * size + np.arange(axis.width)).ravel()
                 weights = (weights[:, None] * shares).reshape(-1, len(s))
         corners = table.reshape(-1, table.shape[-1]).take(first + offsets[:, None], axis=0)
-        fields = np.array([np.einsum("kn,kn->n", weights, f) for f in np.moveaxis(corners, 2, 0)])
+        fields = np.array([(weights * corners[..., f]).sum(axis=0) for f in range(table.shape[-1])])
         beyond = np.flatnonzero(np.abs(s) > self.reach[elapsed])
         if len(beyond) and table.shape[1] > 1:
             u, c = self.u[members], self.c[members]
