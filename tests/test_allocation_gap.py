@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from models import FLAT
 from scipy import optimize, stats
 
 from robolib import (
@@ -20,7 +21,6 @@ from robolib import (
     solve,
 )
 
-FLAT = Market.from_annual(0, 0.10, 0.20)
 TWO = Market([0.002, 0], [0.007, 0.02], [0.04, 0.08], [[0.8, 0.2], [0.3, 0.7]])
 CLIENT = Client(3.5, shock_probability=0.05, bias=2)
 # The perfect advisor does sell short, for her boldest selves.

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from models import CYCLE
 from scipy import optimize
 
 from robolib import Client, Market, TwoRegimeSharpe, implied_risk_aversion, long_run_sharpe, solve
 
-CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.1, 0.9]])
 SHARPE = TwoRegimeSharpe.from_market(CYCLE)
 
 

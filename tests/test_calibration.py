@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from models import CYCLE
 from scipy.stats import binom, norm
 
 from robolib import Client, FitWarning, Market, calibrate_client, simulate, solve
 from robolib.practice.jumps import JumpRegression
 
-CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.1, 0.9]])
 TRUTH = {
     "risk_aversion": 6,
     "ageing": 0.002,

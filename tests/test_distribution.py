@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
+from models import CYCLE
 from scipy import integrate, stats
 
 from robolib import Empirical, Market, StudentT, return_distribution
 
-CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.1, 0.9]])
 THREE = Market.from_annual(
     [0.01, 0.023, 0.047],
     [0.08, 0.1, -0.05],

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from models import CYCLE, FLAT
 from scipy.special import ndtr
 
 from robolib import (
@@ -16,8 +17,6 @@ from robolib import (
     solve,
 )
 
-FLAT = Market.from_annual(0, 0.10, 0.20)
-CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.10, 0.90]])
 RESTLESS = Client(3.5, regime_factors=[1, 1.3], shock_probability=0.05, bias=2)
 PREMIUM, VARIANCE = 0.10 / 12, 0.20**2 / 12
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
+from models import FLAT
 
-from robolib import Client, Market, simulate, solve
-
-FLAT = Market.from_annual(0, 0.10, 0.20)
+from robolib import Client, simulate, solve
 
 
 def test_the_mean_bias_factor_has_the_bias_squared():

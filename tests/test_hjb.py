@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from models import CYCLE, FLAT
 
 from robolib import (
     Client,
@@ -16,9 +17,7 @@ from robolib import (
     solve_tree,
 )
 
-FLAT = Market.from_annual(0, 0.10, 0.20)
 FAT = Market.from_annual(0, 0.10, 0.20, law=StudentT(4))
-CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.1, 0.9]])
 CLIENT = Client(3.5, 0.002, [1, 1.3], shock_probability=0.05, bias=2)
 SHAKEN = Client(2.5, shock_probability=0.05)
 

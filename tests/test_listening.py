@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from models import FLAT
 from scipy import optimize, stats
 
 from robolib import (
@@ -20,7 +21,6 @@ from robolib import (
     personalization_with,
 )
 
-FLAT = Market.from_annual(0, 0.10, 0.20)
 TWO = Market(0, 0.01, [0.04, 0.11], [[0.7, 0.3], [0.45, 0.55]])
 CLIENT = Client(3, shock_probability=0.05, bias=4)
 

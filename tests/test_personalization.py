@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from models import CYCLE, FLAT
 from scipy import integrate, optimize, stats
 
 from robolib import (
@@ -22,8 +23,6 @@ from robolib import (
     solve_tree,
 )
 
-FLAT = Market.from_annual(0, 0.10, 0.20)
-CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.1, 0.9]])
 THREE = Market(0, 0.01, [0.02, 0.05, 0.13], [[0.6, 0.3, 0.1], [0.2, 0.5, 0.3], [0.4, 0, 0.6]])
 TWO = Market(0, 0.01, [0.04, 0.11], [[0.7, 0.3], [0.45, 0.55]])
 SKEWED = Empirical([-3.0, 0.4, 1.1])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from models import FLAT
 
 from robolib import (
     Client,
@@ -14,7 +15,6 @@ from robolib import (
     us_market,
 )
 
-FLAT = Market.from_annual(0, 0.10, 0.20)
 SWITCHES = [[0.95, 0.05], [0.10, 0.90]]
 CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], SWITCHES)
 SLUMP = Market.from_annual(0.02, [0.14, -0.04], [0.13, 0.30], SWITCHES)

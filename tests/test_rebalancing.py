@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from models import CYCLE, FLAT
 from scipy import optimize
 
 from robolib import (
@@ -15,9 +16,6 @@ from robolib import (
     simulate,
     solve,
 )
-
-FLAT = Market.from_annual(0, 0.1, 0.2)
-CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.1, 0.9]])
 
 
 def scripted(market, targets, returns):

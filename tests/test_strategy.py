@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
+from models import CYCLE, FLAT
 
 from robolib import Client, Empirical, Market, RandomHorizon, solve, solve_tree, strategy_value
 
-FLAT = Market.from_annual(0, 0.10, 0.20)
-CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.1, 0.9]])
 COINS = Market([0.01, 0], [0.04, 0.06], [0.1, 0.2], [[0.7, 0.3], [0.4, 0.6]], law=Empirical([0, 1]))
 
 

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from models import CYCLE, FLAT
 
 from robolib import Client, Empirical, Market, Triggered, solve, solve_on_grid, solve_tree
 
-FLAT = Market.from_annual(0, 0.10, 0.20)
-CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.1, 0.9]])
 THREE = Market(
     [0.002, 0.001, 0],
     [0.008, 0.01, 0.014],
