@@ -12,7 +12,7 @@ from robolib.model.checks import Array
 from robolib.model.laws import Gaussian
 from robolib.solver.axes import POINT, Axis, Hermite, Lattice, chebyshev, widening
 from robolib.solver.problem import Problem
-from robolib.solver.shocks import ShockLattice, travel
+from robolib.solver.shocks import SMALLEST_RESOLVED_SHOCK, ShockLattice, travel
 
 RATIO = 1.4
 _MOST_HERMITE_NODES = 13
@@ -91,17 +91,14 @@ class Grid:
         problem, (low, high, _) = self.problem, self.zone
         finer = RATIO**self.levels.shocks
         smooth = min(1.1 / self.digits, 0.2) / finer
-        coarse = max(
-            min(2.7 / self.digits, 0.45 if problem.is_periodic else 0.3) / finer**0.5, smooth
-        )
+        tail = min(2.7 / self.digits, 0.45 if problem.is_periodic else 0.3) / finer**0.5
         bands = [(low - 1.5, high + 1.5, smooth, 1.0)]
         if self.kinks is not None:
             # A kink is as sharp in u as the bias of one step's return leaves it.
             ease = self.tolerance / self.kinks.largest
             blur = min(self.bias_deviation / problem.wait**0.5, 0.1)
-            spacing = (
-                max((6 if problem.has_shocks else 2.8) * ease, 2.8 * blur * ease**0.27) / finer
-            )
+            sharp = (6 if problem.has_shocks else 2.8) * ease
+            spacing = max(sharp, 2.8 * blur * ease**0.27) / finer
             margin = 0.3 + 4 * self.bias_deviation
             sharpest = self.kinks.jumps.max(axis=0)
             u = self.kinks.u[sharpest > min(6 * self.tolerance, sharpest.max() / 3)]
@@ -109,6 +106,11 @@ class Grid:
         width = 8 if problem.has_bounds else 20
         if not problem.has_shocks:
             return ShockLattice(None, problem.orders, (low, high), bands, smooth, width)
+        # Small shocks set the spacing themselves, and it too must differ between resolutions.
+        resolved = 0.71 * problem.client.shock_size / finer**0.35
+        coarse = max(tail, smooth)
+        if problem.client.shock_size >= SMALLEST_RESOLVED_SHOCK:
+            coarse = min(coarse, resolved)
         return ShockLattice(problem.client, problem.orders, self._span(), bands, coarse, width)
 
     def _reach(self) -> float:
@@ -127,11 +129,8 @@ class Grid:
     def _around_zero(self, deviation: float, widest: float, level: int) -> Axis:
         """An axis for a surprise whose deviation is from 1 to `widest` times `deviation`."""
         problem, spread = self.problem, self.bias_deviation * widest
-        if (
-            self.is_gaussian
-            and not problem.has_bounds
-            and (problem.threshold is None or widest > 1)
-        ):
+        is_smooth = not problem.has_bounds and (problem.threshold is None or widest > 1)
+        if self.is_gaussian and is_smooth:
             half_width = self.zone.deviations + 1.5 + 0.2 * level
             # A report may average a surprise at the threshold over as few as two steps.
             half_width += min(problem.threshold or 0, 5 * self.deviation) / self.volatility / 2

@@ -14,7 +14,7 @@ from robolib.solver.axes import Lattice, Uniform, rows
 # The trapezoid rule integrates a Gaussian to rounding error at this many deviations per node.
 _RESOLVED = 0.8
 _MOST_NODES = 1_000_000
-_SMALLEST_RESOLVED_SHOCK = 0.02
+SMALLEST_RESOLVED_SHOCK = 0.02
 
 # Its two ends, the spacing inside, and the distance over which that fades.
 Band: TypeAlias = tuple[float, float, float, float]
@@ -77,7 +77,7 @@ class ShockLattice(Lattice):
     ) -> None:
         self.client, self.orders = client, np.array(orders).reshape(-1, 1, 1, 1)
         size = client.shock_size if client else 0.0
-        self.resolves_shocks = size >= _SMALLEST_RESOLVED_SHOCK
+        self.resolves_shocks = size >= SMALLEST_RESOLVED_SHOCK
         if self.resolves_shocks:
             coarse = min(coarse, _RESOLVED * size)
         self.map = Position(bands, coarse)
