@@ -59,5 +59,5 @@ def growth_moment(policy: Policy, order: int, step: int = 0, regime: int = 0) ->
     higher = copy(problem)
     higher.orders = (1, 2, order)
     higher.step_back = partial(_step_back, problem)  # type: ignore[method-assign]
-    moment = converged(higher, policy.tolerance, lambda s: s.central[step][1][regime], first=step)
+    moment = converged(higher, policy.tolerance, lambda s: s.highest[regime], first=step)
     return float(moment)

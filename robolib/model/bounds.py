@@ -16,7 +16,7 @@ Bounds: TypeAlias = Sequence[ArrayLike | None] | None
 def limits(bounds: Bounds, steps: int) -> tuple[Array, Array]:
     """The lowest and the highest allocation at each step, infinite where there is no limit."""
     if bounds is None:
-        bounds = (None, None)
+        return np.full(steps, -np.inf), np.full(steps, np.inf)
     try:
         low, high = bounds
     except (TypeError, ValueError):

@@ -1,5 +1,6 @@
 """Argument checks. Each error names the parameter, the rule and the value."""
 
+import math
 import operator
 import reprlib
 from dataclasses import is_dataclass
@@ -39,15 +40,22 @@ def array(name: str, value: object, **limits: float) -> Array:
     if raw.dtype.kind not in "iuf" and not boxed:
         raise TypeError(f"{name} must be numeric, but is {reprlib.repr(value)}")
     values = raw.astype(float)
-    _require(name, values, np.isfinite(values), "finite")
-    for rule, limit in limits.items():
-        _require(name, values, _RULES[rule](values, limit), f"{rule.replace('_', ' ')} {limit:g}")
+    if not (values.ndim == 0 and _obeys(values.item(), limits)):
+        _require(name, values, np.isfinite(values), "finite")
+        for rule, limit in limits.items():
+            words = f"{rule.replace('_', ' ')} {limit:g}"
+            _require(name, values, _RULES[rule](values, limit), words)
     values.flags.writeable = False
     return values
 
 
+def _obeys(value: float, limits: dict[str, float]) -> bool:
+    """The usual case, one good number, at a tenth of the cost of NumPy's tests."""
+    return math.isfinite(value) and all(_RULES[rule](value, x) for rule, x in limits.items())
+
+
 def _require(name: str, values: Array, holds: Array, rule: str) -> None:
-    if not np.all(holds):
+    if not holds.all():
         index = tuple(int(i) for i in np.argwhere(~np.asarray(holds))[0])
         where = f"{name}{list(index)} " if index else ""
         raise ValueError(f"{name} must be {rule}, but {where}is {values[index]:.10g}")
@@ -63,6 +71,8 @@ def number(name: str, value: object, **limits: float) -> float:
 
 def integer(name: str, value: object, low: int = 0, high: int | None = None) -> int:
     """A whole number from `low` to `high`, both included."""
+    if type(value) is int and low <= value and (high is None or value <= high):
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):

@@ -1,7 +1,7 @@
 """Interpolation along one coordinate of the state."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse, special
@@ -9,13 +9,26 @@ from scipy import sparse, special
 from robolib.model.checks import Array
 
 
-def lagrange(nodes: Array, x: Array) -> Array:
+class _Lagrange:
     """The weight of each node in the polynomial through all of them: shape (nodes, points)."""
-    gaps = nodes[:, None] - nodes
-    gaps.flat[:: len(nodes) + 1] = 1
-    distances = x - nodes[:, None]
-    distances[distances == 0] = 1e-100
-    return distances.prod(axis=0) / (distances * gaps.prod(axis=1)[:, None])
+
+    def __init__(self, nodes: Array) -> None:
+        # In this unit the products neither overflow nor vanish.
+        self.unit = (nodes[-1] - nodes[0]) / 4 or 1.0
+        self.nodes = nodes[:, None] / self.unit
+        gaps = self.nodes - self.nodes.T
+        gaps.flat[:: len(nodes) + 1] = 1
+        self.products = gaps.prod(axis=1, keepdims=True)
+
+    def __call__(self, x: Array) -> Array:
+        distances = x / self.unit - self.nodes
+        distances[distances == 0] = 1e-100
+        return distances.prod(axis=0) / (distances * self.products)
+
+
+@cache
+def _on_integers(width: int) -> _Lagrange:
+    return _Lagrange(np.arange(float(width)))
 
 
 def rows(index: Array, weights: Array, columns: int) -> sparse.csr_array:
@@ -25,6 +38,13 @@ def rows(index: Array, weights: Array, columns: int) -> sparse.csr_array:
     return sparse.csr_array((weights.T.ravel(), index.T.ravel(), starts), (points, columns))
 
 
+def dense(index: Array, weights: Array, columns: int) -> Array:
+    """The same matrix written out in full, which is quicker to build when it is small."""
+    points = index.shape[1]
+    cells = index + columns * np.arange(points)
+    return np.bincount(cells.ravel(), weights.ravel(), points * columns).reshape(points, columns)
+
+
 class Axis:
     """One polynomial through a few nodes: the best choice for a smooth table."""
 
@@ -32,15 +52,17 @@ class Axis:
         self.nodes = nodes
         self.size = len(nodes)
 
+    @cached_property
+    def _polynomial(self) -> _Lagrange:
+        return _Lagrange(self.nodes)
+
     def stencil(self, x: Array) -> tuple[Array, Array]:
         """The nodes that each point reads, and their weights: each of shape (width, points)."""
-        unit = (self.nodes[-1] - self.nodes[0]) / 4 or 1.0
-        index = np.broadcast_to(np.arange(self.size)[:, None], (self.size, len(x)))
-        return index, lagrange(self.nodes / unit, x / unit)
+        return np.arange(self.size)[:, None].repeat(len(x), 1), self._polynomial(x)
 
     def matrix(self, x: Array) -> Array:
         """The dense matrix that takes values at the nodes to values at `x`."""
-        return self.stencil(x)[1].T
+        return self._polynomial(x).T
 
     def means(self, x: Array, weights: Array) -> Array:
         """Weighted sums along each row of `x`, as weights on the nodes: (weighting, row, node)."""
@@ -103,14 +125,14 @@ class Lattice(Axis):
         return self._parts[cut]
 
     def stencil(self, x: Array) -> tuple[Array, Array]:
-        place = np.clip(self.position(x) - self.first, 0, self.size - 1)
+        place = (self.position(x) - self.first).clip(0, self.size - 1)
         first = place.astype(int) - (self.width // 2 - 1)
         offsets = np.arange(self.width)
-        index = np.clip(first + offsets[:, None], 0, self.size - 1)
-        return index, lagrange(offsets.astype(float), place - first)
+        index = np.minimum(np.maximum(first + offsets[:, None], 0), self.size - 1)
+        return index, _on_integers(self.width)(place - first)
 
     def matrix(self, x: Array) -> Array:
-        return rows(*self.stencil(x), self.size).toarray()
+        return dense(*self.stencil(x), self.size)
 
     def means(self, x: Array, weights: Array) -> Array:
         index, shares = (part.reshape(self.width, *x.shape) for part in self.stencil(x.ravel()))
@@ -156,11 +178,11 @@ class Uniform(Axis):
         first = first.astype(int)
         if self.width == 2:
             return first, np.array([1 - place, place])
-        return first, lagrange(np.arange(float(self.width)), place)
+        return first, _on_integers(self.width)(place)
 
     def stencil(self, x: Array) -> tuple[Array, Array]:
         first, weights = self.locate(x)
         return first + np.arange(self.width)[:, None], weights
 
     def matrix(self, x: Array) -> Array:
-        return rows(*self.stencil(x), self.size).toarray()
+        return dense(*self.stencil(x), self.size)

@@ -1,6 +1,6 @@
 """Backward induction. It keeps only the tables at talks, and any window is rebuilt from those."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -18,25 +18,25 @@ def factor(u: Array, c: Array) -> Array:
     return np.exp(np.clip(u + c, -300, 300))
 
 
-def at_centre(values: Array, factors: Array) -> Array:
-    """The entries of a (regime, s, c, u) array where s = c = u = 0, so that the factor is 1."""
+def at_centre(values: Array, origin: int) -> Array:
+    """The entries of a (regime, s, c, u) array where s = c = 0, at the node `origin` of u."""
     _, s, c, u = values.shape[:4]
-    centre = factors[len(factors) // 2].searchsorted(1.0) if u > 1 else 0
-    return values[:, s // 2, c // 2, centre].copy()
+    return values[:, s // 2, c // 2, origin if u > 1 else 0].copy()
 
 
 class Solution:
     """The equilibrium on one grid.
 
     `talks[n]` holds the moments just after a talk at step n, by (order, regime, report, u).
-    `central[n]` holds the allocation and the highest moment, by regime, where u = c = s = 0.
+    Where u = c = s = 0, `central[n]` holds the allocation by regime, and `highest` the highest
+    moment at step `first`.
     """
 
     def __init__(self, grid: Grid, first: int = 0) -> None:
         self.grid, self.problem = grid, grid.problem
         self.expectation = Expectation(grid)
         self.talks: dict[int, Array] = {}
-        self.central: dict[int, list[Array]] = {}
+        self.central: dict[int, Array] = {}
         self._reported: dict[tuple[int, int], Array] = {}
         # Freeing one large block teaches glibc to reuse memory, instead of asking the system for
         # every temporary array. That halves the time of a solve.
@@ -48,22 +48,23 @@ class Solution:
         grid, problem = self.grid, self.problem
         c = -problem.client.bias * grid.report.nodes[:, None]
         factors = factor(grid.shocks.nodes, c)
-        later: dict[int, Array] = {}
+        later: dict[int, Sequence[Array]] = {}
         for step in reversed(range(first, problem.steps)):
             now, usual = {}, step % problem.wait
             # The usual case goes first, so that a subclass may set this step's γ from it.
-            for elapsed in sorted(problem.elapsed_values(step), key=lambda k: k != usual):
+            for elapsed in [usual, *(k for k in problem.elapsed_values(step) if k != usual)]:
                 reported = self.reported(step + 1, elapsed + 1)
                 expected = self.expectation(
                     step, elapsed, grid.averaging, later.get(elapsed + 1), reported
                 )
                 results = problem.step_back(step, elapsed, expected, factors)
-                now[elapsed] = np.array(results[1:])
+                now[elapsed] = results[1:]
                 if elapsed == usual:
-                    self.central[step] = [at_centre(results[k], factors) for k in (0, -1)]
+                    self.central[step] = at_centre(results[0], grid.shocks.origin)
             if 0 in now:
-                self.talks[step] = self._checked(now.pop(0)[:, :, 0], step)
+                self.talks[step] = self._checked(np.array(now[0])[:, :, 0], step)
             later = now
+        self.highest = at_centre(later[first % problem.wait][-1], grid.shocks.origin)
 
     def _checked(self, table: Array, step: int) -> Array:
         largest = np.abs(table).max()
@@ -114,4 +115,4 @@ class Solution:
             outlook = Outlook(*self.expectation(step, elapsed, axis_at, silent, reported))
             yield elapsed, outlook
             if elapsed:
-                silent = np.array(problem.step_back(step, elapsed, outlook, factors)[1:])
+                silent = problem.step_back(step, elapsed, outlook, factors)[1:]

@@ -3,8 +3,9 @@
 A table has axes (order, regime, s, c, u). An axis along which it is constant has length 1.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,20 +15,23 @@ from robolib.solver.grid import Grid
 
 _POINTS_AT_ONCE = 10_000
 
+# One array, or a list by order: stacking a step's results would cost a tenth of the step.
+Table: TypeAlias = Array | Sequence[Array]
+
 
 class Expectation:
     """Turns the tables of step n + 1 into E[G′ᵏ Z̃ʲ] at step n."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.problem = grid, grid.problem
-        self._matrices: dict[tuple[Axis, Axis, int, str], Array] = {}
+        self._matrices: dict[tuple[Axis, Axis, int, str], list[Array]] = {}
 
     def __call__(
         self,
         step: int,
         elapsed: int,
         axis_at: Callable[[int], Axis],
-        silent: Array | None,
+        silent: Table | None,
         reported: Array | None,
     ) -> list[Array]:
         """`silent` is the next table if no talk comes, `reported` the one after a talk and its
@@ -51,7 +55,9 @@ class Expectation:
                 parts.append(self._mean(keeps, reported, *talk, "outside"))
             if reported is not None and problem.schedule.on_regime_change:
                 parts.append(self._mean(transition - keeps, reported, *talk, "all"))
-        expected = [sum(terms[1:], terms[0]) for terms in zip(*parts, strict=True)]
+        expected = parts[0]
+        for part in parts[1:]:
+            expected = [total + term for total, term in zip(expected, part, strict=True)]
         if self._may_stop[step]:
             stops = problem.stopping[step, problem.every_regime]
             pairs = zip(expected, self._of_cash(step), strict=True)
@@ -59,8 +65,8 @@ class Expectation:
         return expected
 
     @cached_property
-    def _may_stop(self) -> Array:
-        return self.problem.stopping.max(axis=1) > 0
+    def _may_stop(self) -> list[bool]:
+        return self.problem.stopping.any(axis=1).tolist()
 
     def _of_cash(self, step: int) -> list[Array]:
         """The expectations if only cash is held after this step."""
@@ -83,23 +89,24 @@ class Expectation:
         return moments
 
     def _mean(
-        self, transition: Array, table: Array, source: Axis, target: Axis, divisor: int, side: str
+        self, transition: Array, table: Table, source: Axis, target: Axis, divisor: int, side: str
     ) -> list[Array]:
-        regimes, nodes, *columns = table.shape[1:]
+        regimes, nodes, *columns = table[0].shape
         if nodes == 1 and (source is POINT or source.size > 1):
             source, divisor, target = POINT, 1, POINT if side == "all" else target
         key = (source, target, divisor, side)
-        if key not in self._matrices:
-            self._matrices[key] = self._matrix(*key)
-        matrix, size = self._matrices[key], target.size
-        if regimes > 1 or transition.item() != 1:
-            table = transition @ table.reshape(len(table), regimes, -1)
-        expected = []
-        for order, moment in zip(self.problem.orders, table, strict=True):
-            weights = matrix[: order + 1]
+        if (matrices := self._matrices.get(key)) is None:
+            matrix = self._matrix(*key)
+            matrices = self._matrices[key] = [matrix[: k + 1] for k in self.problem.orders]
+        shape, expected = (-1, regimes, target.size, *columns), []
+        for which, weights in enumerate(matrices):
+            moment = table[which]
+            if regimes > 1 or transition.item() != 1:
+                moment = transition @ moment.reshape(regimes, -1)
             moment = moment.reshape(regimes, nodes, -1)
-            means = weights * moment if nodes == 1 else weights @ moment
-            expected += list(means.reshape(order + 1, regimes, size, *columns))
+            means = (weights * moment if nodes == 1 else weights @ moment).reshape(shape)
+            # Indexing is quicker than iterating, which ends in an exception.
+            expected += [means[power] for power in range(len(means))]
         return expected
 
     def _matrix(self, source: Axis, target: Axis, divisor: int, side: str) -> Array:

@@ -194,7 +194,7 @@ def solve(
         tolerance = checks.number("tolerance", tolerance, at_least=1e-11, below=1)
     equilibrium = Equilibrium(problem, tolerance)
     central = equilibrium.base.solution.central
-    allocations = np.array([central[step][0] for step in range(problem.steps)])
+    allocations = np.array([central[step] for step in range(problem.steps)])
     exposure = np.stack(
         [problem.exposure(y, allocations[:, y]) for y in range(len(problem.halted))], 1
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -78,11 +79,18 @@ class Problem:
 
     def respond(self, step: int, regime: Array, outlook: Outlook, risk_aversion: Array) -> Response:
         """The equilibrium allocation and moments. The arrays broadcast against each other."""
-        rate = self.gross_rate[regime]
+        at = self._index(regime)
+        rate = self.gross_rate[at]
         if not (self.has_bounds or self.horizon.halt_in):
             return one_period.respond(outlook, rate, risk_aversion)
-        low, high = self.low[step, regime], self.high[step, regime]
+        low, high = self.low[step][at], self.high[step][at]
         return one_period.respond(outlook, rate, risk_aversion, low, high)
+
+    def _index(self, regime: Array) -> Any:
+        """The same entries as `regime` picks, but as a view or a scalar, which cost NumPy less."""
+        if regime is not self.every_regime:
+            return regime
+        return np.s_[:, None, None, None] if len(regime) > 1 else 0
 
     def demands(self, regime: Array, outlook: Outlook, risk_aversion: Array) -> tuple[Array, Array]:
         """The myopic and the hedging term, before any bound."""
@@ -92,7 +100,7 @@ class Problem:
         self, step: int, elapsed: int, expected: Sequence[Array], factor: Array
     ) -> Sequence[Array]:
         """The allocation, then each order's moment, where γ is `factor` times the baseline."""
-        risk_aversion = self.baseline[step, self.every_regime] * factor
+        risk_aversion = self.baseline[step][self._index(self.every_regime)] * factor
         return self.respond(step, self.every_regime, Outlook(*expected[:5]), risk_aversion)
 
     def exposure(self, regime: int, allocation: Array) -> Array:

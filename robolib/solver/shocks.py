@@ -1,5 +1,6 @@
 """The lattice for u, the log of the product of past shocks, and the mean over the next shock."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TypeAlias
@@ -9,11 +10,12 @@ from scipy import special
 
 from robolib.model.checks import Array
 from robolib.model.client import Client
-from robolib.solver.axes import Lattice, Uniform, rows
+from robolib.solver.axes import Lattice, Uniform, dense, rows
 
 # The trapezoid rule integrates a Gaussian to rounding error at this many deviations per node.
 _RESOLVED = 0.8
 _MOST_NODES = 1_000_000
+_SPARSE_FROM = 20_000
 SMALLEST_RESOLVED_SHOCK = 0.02
 
 # Its two ends, the spacing inside, and the distance over which that fades.
@@ -38,9 +40,9 @@ class Position:
 
     def __init__(self, bands: Sequence[Band], coarse: float) -> None:
         low, high, spacing, fade = np.array(bands).T[:, :, None]
-        self.base, self.edges, self.fade = 1 / coarse, np.r_[low, high], np.r_[fade, fade]
+        self.base, self.edges, self.fade = 1 / coarse, np.vstack([low, high]), np.vstack([fade, fade])
         extra = np.maximum(1 / spacing[:, 0] - self.base, 0)
-        self.extra = np.r_[extra, -extra]
+        self.extra = np.concatenate([extra, -extra])
         self.origin = 0.0
         self.origin = float(self(np.zeros(1))[0])
 
@@ -75,7 +77,7 @@ class ShockLattice(Lattice):
         coarse: float,
         width: int,
     ) -> None:
-        self.client, self.orders = client, np.array(orders).reshape(-1, 1, 1, 1)
+        self.client, self.orders = client, orders
         size = client.shock_size if client else 0.0
         self.resolves_shocks = size >= SMALLEST_RESOLVED_SHOCK
         if self.resolves_shocks:
@@ -98,15 +100,16 @@ class ShockLattice(Lattice):
         )
         self.map.origin += first
         nodes = self.extended[self.overhang : -self.overhang]
-        nodes[-first] = 0
+        self.origin = -first
+        nodes[self.origin] = 0
         super().__init__(nodes, self.map, width)
         self._gathers: dict[tuple[int, int], Array] = {}
 
-    def _growth(self, table: Array) -> Array:
-        """The power of 1/γ that each order and regime follows below the lattice."""
-        second = table[1, :, table.shape[2] // 2]
-        explodes = second[:, 0] > second[:, 1] * np.exp(self.nodes[1] - self.nodes[0])
-        return self.orders * explodes[:, None, None]
+    def _growth(self, table: Array) -> list[int]:
+        """The power of 1/γ that each order and regime follows below the lattice, flattened."""
+        ratio = math.exp(self.nodes[1] - self.nodes[0])
+        lowest = table[1, :, table.shape[2] // 2, :2].tolist()
+        return [k * (below > above * ratio) for k in self.orders for below, above in lowest]
 
     @cached_property
     def _one_shock(self) -> tuple[Array, Array, Array | None]:
@@ -117,7 +120,7 @@ class ShockLattice(Lattice):
         """
         assert self.client is not None
         size, below = self.client.shock_size, self.overhang
-        powers = np.arange(self.orders.max() + 1)[:, None]
+        powers = np.arange(max(self.orders) + 1)[:, None]
         if not self.resolves_shocks:
             draws, weights = special.roots_hermitenorm(15)
             shifts = size * (draws - size / 2)
@@ -155,19 +158,22 @@ class ShockLattice(Lattice):
         """The mean of a table over the shocks of that many steps."""
         if self.client is None:
             return table
-        lift, powers = self._one_shock[2], self._growth(table).ravel().tolist()
-        parts = zip(table.reshape(len(powers), -1, self.size), powers, strict=True)
-        shocked = np.concatenate([part @ self._gather(power, steps) for part, power in parts])
+        lift, powers = self._one_shock[2], self._growth(table)
+        parts = table.reshape(len(powers), -1, self.size)
+        shocked = np.concatenate([parts[i] @ self._gather(k, steps) for i, k in enumerate(powers)])
         shocked = (shocked if lift is None else shocked @ lift).reshape(table.shape)
         return shocked + (1 - self.client.shock_probability) ** steps * table
 
     def reader(self, u: Array) -> Callable[[Array], Array]:
         """A function that takes a table from the nodes to the given values of u."""
         depth = np.maximum(self.nodes[self.width // 2] - u, 0)
-        matrix = rows(*self.stencil(u + depth), self.size)
+        stencil, is_deep = self.stencil(u + depth), depth.any()
+        matrix = (dense if len(u) * self.size < _SPARSE_FROM else rows)(*stencil, self.size)
 
         def read(table: Array) -> Array:
             values = (matrix @ table.reshape(-1, self.size).T).T.reshape(*table.shape[:3], -1)
-            return values * np.exp(self._growth(table) * depth) if depth.any() else values
+            if is_deep:
+                values *= np.exp(np.reshape(self._growth(table), (len(table), -1, 1, 1)) * depth)
+            return values
 
         return read

@@ -29,7 +29,8 @@ class _Matching(Problem):
         self, step: int, elapsed: int, expected: Sequence[Array], factor: Array
     ) -> Sequence[Array]:
         if elapsed == step % self.wait:
-            central = Outlook(*(at_centre(values, factor) for values in expected))
+            origin = int(factor[len(factor) // 2].searchsorted(1.0))
+            central = Outlook(*(at_centre(values, origin) for values in expected))
             tolerance = risk_tolerance_for(central, self.gross_rate, self.target[step])
             for regime in np.flatnonzero(~(tolerance > 0) & ~self.halted):
                 raise ValueError(

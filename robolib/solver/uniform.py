@@ -5,6 +5,7 @@ the client's baseline at the talk where she gave it, which takes care of ageing 
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,27 +25,6 @@ from robolib.solver.problem import Problem
 MAX_TABLE = 20_000_000
 MAX_VISITS = 2_000_000_000
 _SHOCK_POINTS = 15
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class GridPolicy(Record):
-    """What `solve_on_grid` found where both sums are 0. `states` counts the points it visited."""
-
-    states: int
-    _reports: Array = field(repr=False)
-    _baseline: Array = field(repr=False)
-    _allocations: Array = field(repr=False)
-
-    def allocation(
-        self, step: int = 0, regime: int = 0, *, risk_aversion: ArrayLike | None = None
-    ) -> Any:
-        """The fraction of wealth in the risky asset, by default for the client with no shocks."""
-        steps, regimes = self._baseline.shape
-        at = checks.integer("step", step, 0, steps - 1), checks.regime(regime, regimes)
-        nodes = self._baseline[at] * self._reports
-        given = self._baseline[at] if risk_aversion is None else risk_aversion
-        gamma = checks.array("risk_aversion", given, at_least=nodes[0], at_most=nodes[-1])
-        return np.interp(gamma, nodes, self._allocations[at])
 
 
 def _linear(nodes: Array, x: Array) -> sparse.csr_array:
@@ -83,6 +63,108 @@ def _truncated(transition: Array, neighbours: int | None, rescale: bool) -> Arra
 
 def _along_last(matrix: sparse.csr_array, table: Array) -> Array:
     return (table.reshape(-1, matrix.shape[1]) @ matrix.T).reshape(*table.shape[:2], -1)
+
+
+class _Scheme:
+    """One step back on the grid. `places` are the `reports` on the `scale` that spaces them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        transition: Array,
+        logarithmic: bool,
+        places: Array,
+        sums: list[Array],
+        at_mean: bool,
+    ) -> None:
+        self.problem, self.transition, self.sums = problem, transition, sums
+        self.reports = np.exp(places) if logarithmic else 1 + places
+        self.weights = [_return_weights(problem.market, *pair, at_mean) for pair in pairwise(sums)]
+
+        def read(factors: ArrayLike) -> sparse.csr_array:
+            moved = np.multiply.outer(factors, self.reports)
+            return _linear(places, np.log(moved) if logarithmic else moved - 1)
+
+        # A talk divides the old bias out of the report, and multiplies in shocks and a new bias.
+        self.bias = np.exp(-problem.client.bias * sums[-1] / problem.wait)
+        self.without_bias = read(1 / self.bias)
+        self.with_bias = sparse.block_diag([read(b) for b in self.bias], "csr")
+        lottery = shock_lottery(problem.client, _SHOCK_POINTS).items()
+        self.shock: Any = sum(chance * read(np.exp(size)) for size, chance in lottery)
+
+    def step_back(self, step: int, later: Array) -> tuple[Array, Array]:
+        """The allocations and the moments at `step`, from the moments one step later."""
+        problem, regimes = self.problem, len(self.transition)
+        elapsed, is_last = step % problem.wait, step == problem.steps - 1
+        talk_follows = elapsed == problem.wait - 1 and not is_last
+        later = (self.transition @ later.reshape(2, regimes, -1)).reshape(later.shape)
+        columns = (len(self.bias), len(self.reports)) if talk_follows else later.shape[3:]
+        if talk_follows:
+            later = np.broadcast_to(later, (2, regimes, 1, *columns))
+            for _ in range(problem.wait * problem.has_shocks):
+                later = _along_last(self.shock, later)
+            later = _along_last(self.with_bias, later).reshape(2, regimes, len(self.bias), 1, -1)
+        weights = self.weights[elapsed]
+        if is_last:
+            weights = weights.sum(axis=3, keepdims=True)
+        outlook = [
+            (weights[power] @ moment.reshape(*moment.shape[:2], -1))
+            for order, moment in enumerate(later, 1)
+            for power in range(order + 1)
+        ]
+        if talk_follows:
+            outlook = [np.ascontiguousarray(_along_last(self.without_bias, m)) for m in outlook]
+        outlook = [mean.reshape(*mean.shape[:2], *columns) for mean in outlook]
+        with np.errstate(all="ignore"):
+            allocation, *moments = problem.step_back(step, elapsed, outlook, self.reports)
+        return allocation, np.array(moments)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GridPolicy(Record):
+    """What `solve_on_grid` found. `states` counts the points it visited."""
+
+    states: int
+    _scheme: _Scheme = field(repr=False)
+    _central: Array = field(repr=False)
+    _talks: dict[int, Array] = field(repr=False)
+
+    def allocation(
+        self,
+        step: int = 0,
+        regime: int = 0,
+        *,
+        risk_aversion: ArrayLike | None = None,
+        bias_factor: ArrayLike = 1,
+        surprise: ArrayLike = 0,
+    ) -> Any:
+        """The fraction of wealth in the risky asset, at a state as a `Policy` takes it.
+
+        A state beyond the grid is refused. Only the talks' tables are kept whole, so a bias factor
+        or a surprise costs one pass over the step's window.
+        """
+        scheme, problem = self._scheme, self._scheme.problem
+        step = checks.integer("step", step, 0, problem.steps - 1)
+        regime = checks.regime(regime, problem.market.regimes)
+        own = problem.baseline[step, regime]
+        nodes, sums, biases = own * scheme.reports, scheme.sums[step % problem.wait], scheme.bias
+        gamma = checks.array("risk_aversion", own if risk_aversion is None else risk_aversion)
+        bias = checks.array("bias_factor", bias_factor, at_least=biases[-1], at_most=biases[0])
+        s = checks.array("surprise", surprise, at_least=sums[0], at_most=sums[-1])
+        name = "risk_aversion" if np.all(bias == 1) else "risk_aversion × bias_factor"
+        s, bias, report = np.broadcast_arrays(s, bias, gamma * bias)
+        checks.array(name, report, at_least=nodes[0], at_most=nodes[-1])
+        if np.all(bias == 1) and not s.any():
+            return np.interp(report, nodes, self._central[step, regime])
+        next_talk = min(talk for talk in self._talks if talk > step)
+        later = self._talks[next_talk]
+        for earlier in reversed(range(step, next_talk)):
+            allocation, later = scheme.step_back(earlier, later)
+        table = np.broadcast_to(allocation[regime], (len(sums), len(biases), len(nodes)))
+        from scipy.interpolate import interpn  # slow to import, and needed nowhere else
+
+        axes, points = (sums, np.log(biases), nodes), np.stack([s, np.log(bias), report], -1)
+        return interpn(axes, table, points).reshape(s.shape)[()]
 
 
 def solve_on_grid(
@@ -143,46 +225,18 @@ def solve_on_grid(
             f"{by_step.sum():.3g}"
         )
     places = report_step * np.arange(first, last + 1)
-    reports = np.exp(places) if logarithmic else 1 + places
-    if reports[0] <= 0:
-        places, reports = places[1:], reports[1:]
+    places = places if logarithmic else places[places > -1]
     sums = [return_step * (np.arange(size) - size // 2) for size in sizes]
-    weights = [_return_weights(market, sums[k], sums[k + 1], at_mean) for k in range(period)]
+    scheme = _Scheme(problem, transition, logarithmic, places, sums, at_mean)
 
-    def read(factors: ArrayLike) -> sparse.csr_array:
-        return _linear(places, scale(np.multiply.outer(factors, reports)))
-
-    # A talk divides the old bias out of the report, and multiplies the shocks and a new bias in.
-    bias = np.exp(-client.bias * sums[-1] / period)
-    without_bias, with_bias = read(1 / bias), sparse.block_diag([read(b) for b in bias], "csr")
-    lottery = shock_lottery(client, _SHOCK_POINTS).items()
-    shock: Any = sum(chance * read(np.exp(size)) for size, chance in lottery)
-
-    allocations = np.empty((steps, market.regimes, len(reports)))
+    central = np.empty((steps, market.regimes, len(places)))
     later = np.ones((2, market.regimes, 1, 1, 1))
+    talks = {steps: later}
     for step in reversed(range(steps)):
-        elapsed, is_last = step % period, step == steps - 1
-        talk_follows = elapsed == period - 1 and not is_last
-        later = (transition @ later.reshape(2, market.regimes, -1)).reshape(later.shape)
-        if talk_follows:
-            later = np.broadcast_to(later, (2, market.regimes, 1, len(bias), len(reports)))
-            for _ in range(period * problem.has_shocks):
-                later = _along_last(shock, later)
-            later = _along_last(with_bias, later).reshape(2, market.regimes, len(bias), 1, -1)
-        step_weights = weights[elapsed].sum(axis=3, keepdims=True) if is_last else weights[elapsed]
-        outlook = [
-            (step_weights[power] @ moment.reshape(*moment.shape[:2], -1))
-            for order, moment in enumerate(later, 1)
-            for power in range(order + 1)
-        ]
-        columns = (len(bias), len(reports)) if talk_follows else later.shape[3:]
-        if talk_follows:
-            outlook = [np.ascontiguousarray(_along_last(without_bias, mean)) for mean in outlook]
-        outlook = [mean.reshape(*mean.shape[:2], *columns) for mean in outlook]
-        with np.errstate(all="ignore"):
-            allocation, *moments = problem.step_back(step, elapsed, outlook, reports)
-        later = np.array(moments)
-        allocations[step] = allocation[:, allocation.shape[1] // 2, allocation.shape[2] // 2]
-    if not np.isfinite(allocations).all():
+        allocation, later = scheme.step_back(step, later)
+        central[step] = allocation[:, allocation.shape[1] // 2, allocation.shape[2] // 2]
+        if step % period == 0 and sizes[-1] > 1 and len(talks) * later.size < MAX_TABLE:
+            talks[step] = later
+    if not np.isfinite(central).all():
         raise ValueError(f"the moments of growth overflow a float within span={span}: give bounds")
-    return GridPolicy(int(by_step.sum()), reports, problem.baseline, allocations)
+    return GridPolicy(int(by_step.sum()), scheme, central, talks)
