@@ -13,8 +13,8 @@ from PIL.Image import Image
 
 from robolib.model import checks
 from robolib.presentation.controls import Choice, Control
-from robolib.presentation.figures import WIDTH, Panels, encode
-from robolib.presentation.margins import Margins
+from robolib.presentation.easel import Easel
+from robolib.presentation.figures import WIDTH, Panels, encode, styled
 from robolib.presentation.notebooks import WIDGET_VIEW
 from robolib.presentation.snapshot import snapshot
 
@@ -22,7 +22,7 @@ from robolib.presentation.snapshot import snapshot
 # readout's width is fixed, or the track would change length under the reader's hand.
 _STYLE = """<style>
 @keyframes robolib-wait {from, to {opacity: 0}}
-.robolib-status em {animation: robolib-wait 0.25s}
+.robolib-status em {animation: robolib-wait 0s 0.25s backwards}
 .robolib-explorer .widget-readout {flex: 0 0 9em; text-align: left}
 .robolib-explorer .robolib-view .widget-html-content {line-height: 1.4; min-width: 0}
 </style>"""
@@ -70,7 +70,7 @@ class Explorer(widgets.VBox):
     ) -> None:
         choices = {name: c for name, c in controls.items() if isinstance(c, Choice)}
         self.draw, *options = snapshot(draw, *(choice.options for choice in choices.values()))
-        self.panels, self.margins = panels, Margins()
+        self.panels, self.easel = panels, Easel(panels)
         self.controls = dict(controls)
         for (name, choice), copied in zip(choices.items(), options, strict=True):
             self.controls[name] = replace(choice, options=copied)
@@ -101,21 +101,18 @@ class Explorer(widgets.VBox):
             self.view.value = self.frame.html(self.panels.alt)
         finally:
             self.status.value = ""
+        self.easel.prepare()
 
     def _frame(self) -> Frame:
         try:
-            with (
-                self.panels.blank() as (canvas, axes),
-                warnings.catch_warnings(record=True) as caught,
-                ExitStack() as cleanup,
-            ):
+            with styled(), warnings.catch_warnings(record=True) as caught, ExitStack() as cleanup:
                 warnings.simplefilter("always", UserWarning)
                 warnings.simplefilter("always", RuntimeWarning)
                 values = {n: c.read(self.inputs[n], cleanup) for n, c in self.controls.items()}
-                caption = self.draw(axes, **values)
+                picture, caption = self.easel.paint(lambda axes: self.draw(axes, **values))
                 if not isinstance(caption, str) and not hasattr(caption, "_repr_html_"):
                     caption = None
-                return Frame(self.margins.render(canvas), caption, tuple(w.message for w in caught))
+                return Frame(picture, caption, tuple(w.message for w in caught))
         except Exception as error:
             return Frame(error=error)
 

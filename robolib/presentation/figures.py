@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 from IPython.display import display
@@ -77,22 +77,28 @@ class Panels:
         if self.height is not None:
             checks.number("height", self.height, above=0, at_most=40)
 
-    @contextmanager
-    def blank(self) -> Iterator[tuple[FigureCanvasAgg, Any]]:
-        """A blank canvas and its axes, with the book's style in force."""
+    def blank(self) -> tuple[Figure, Any]:
+        """A blank figure and its axes. Call it, and draw on them, within `styled`."""
         height = self.height or (3.7 if self.columns == 1 else 3.2) + 2.2 * (self.rows - 1)
-        with _drawing, mpl.rc_context(_STYLE):
-            sheet = Figure((_INCHES, height), _DOTS_PER_INCH, layout="constrained")
-            canvas = FigureCanvasAgg(sheet)
-            axes = sheet.subplots(self.rows, self.columns, sharex=self.sharex, sharey=self.sharey)
-            yield canvas, axes
+        sheet = Figure((_INCHES, height), _DOTS_PER_INCH, layout="constrained")
+        FigureCanvasAgg(sheet)
+        return sheet, sheet.subplots(
+            self.rows, self.columns, sharex=self.sharex, sharey=self.sharey
+        )
 
 
-def render(canvas: FigureCanvasAgg) -> Image.Image:
-    """The canvas's pixels."""
+@contextmanager
+def styled() -> Iterator[None]:
+    """The book's style is in force within this block."""
+    with _drawing, mpl.rc_context(_STYLE):
+        yield
+
+
+def render(sheet: Figure) -> Image.Image:
+    """The figure's pixels."""
+    canvas = cast(FigureCanvasAgg, sheet.canvas)
     canvas.draw()
-    pixels = bytes(canvas.buffer_rgba())
-    return Image.frombytes("RGBA", canvas.get_width_height(), pixels).convert("RGB")
+    return Image.frombytes("RGB", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBX")
 
 
 def encode(picture: Image.Image, *, small: bool) -> str:
@@ -127,9 +133,10 @@ def figure(
     {...'text/plain': 'Wealth doubles in ten years.'}...
     """
     panels = Panels(alt, rows, columns, height, sharex, sharey)
-    with panels.blank() as (canvas, axes):
+    with styled():
+        sheet, axes = panels.blank()
         yield axes
-        png = encode(render(canvas), small=True)
+        png = encode(render(sheet), small=True)
     display(
         {"image/png": png, "text/plain": panels.alt},
         metadata={"image/png": {"alt": panels.alt, "width": WIDTH}},

@@ -1,6 +1,7 @@
-"""Margins that a widget keeps from one drawing to the next."""
+"""What a widget keeps from one drawing to the next, so that a redraw is quick."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib.axis import Axis
@@ -9,21 +10,42 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
-from robolib.presentation.figures import render
+from robolib.presentation.figures import Panels, render, styled
+
+_USUAL_TICKS = 9
 
 
-class Margins:
-    """Gives a picture the margins of an earlier one whose labels took the same room.
+class Easel:
+    """Draws one widget's pictures, reusing what does not depend on the controls.
 
-    Working margins out takes a third of a redraw, and keeping them stops the panels jittering.
+    A picture gets the margins of an earlier one whose labels took the same room. Working margins
+    out takes a third of a redraw, and keeping them stops the panels jittering.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, panels: Panels) -> None:
+        self.panels = panels
+        # Matplotlib remembers the size of each text for as long as it keeps one canvas.
+        self._canvas = FigureCanvasAgg()
+        self._next: tuple[Figure, Any] | None = None
         self._known: dict[str, tuple[list[Any], list[Any]]] = {}
 
-    def render(self, canvas: FigureCanvasAgg) -> Image.Image:
-        """`render(canvas)`, sooner."""
-        sheet = canvas.figure
+    def prepare(self) -> None:
+        """Build the next blank figure and its ticks, while the reader looks at this one."""
+        with styled():
+            sheet, _ = self._next = self.panels.blank()
+            for panel in sheet.axes:
+                panel.xaxis.get_major_ticks(_USUAL_TICKS)
+                panel.yaxis.get_major_ticks(_USUAL_TICKS)
+
+    def paint(self, draw: Callable[[Any], Any]) -> tuple[Image.Image, Any]:
+        """The picture that `draw(axes)` makes, and what it returns. Call it within `styled`."""
+        (sheet, axes), self._next = self._next or self.panels.blank(), None
+        self._canvas.figure = sheet
+        sheet.set_canvas(self._canvas)
+        result = draw(axes)
+        return self._render(sheet), result
+
+    def _render(self, sheet: Figure) -> Image.Image:
         key = _room(sheet)
         if key in self._known:
             sheet.set_layout_engine("none")
@@ -32,7 +54,7 @@ class Margins:
                 panel.set_position(box)
             for text, place in zip(sheet.texts, places, strict=True):
                 text.set_position(place)
-        picture = render(canvas)
+        picture = render(sheet)
         self._known[key] = (
             [panel.get_position(original=True) for panel in sheet.axes],
             [text.get_position() for text in sheet.texts],
