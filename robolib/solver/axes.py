@@ -171,14 +171,16 @@ class Uniform(Axis):
 
     def locate(self, x: Array) -> tuple[Array, Array]:
         """The first node that each point reads, and the weights, of shape (width, points)."""
-        place = (x - self.nodes[0]) * ((self.size - 1) / (self.nodes[-1] - self.nodes[0]))
-        first = np.maximum(place - (self.width // 2 - 1), 0)
-        np.floor(np.minimum(first, self.size - self.width, out=first), out=first)
+        shares, lead = np.empty((2, len(x))), self.width // 2 - 1
+        place = np.subtract(x, self.nodes[0], out=shares[1])
+        place *= (self.size - 1) / (self.nodes[-1] - self.nodes[0])
+        last = float(self.size - self.width)
+        first = (place - lead if lead else place).clip(0.0, last).astype(int)
         place -= first
-        first = first.astype(int)
-        if self.width == 2:
-            return first, np.array([1 - place, place])
-        return first, _on_integers(self.width)(place)
+        if self.width > 2:
+            return first, _on_integers(self.width)(place)
+        np.subtract(1, place, out=shares[0])
+        return first, shares
 
     def stencil(self, x: Array) -> tuple[Array, Array]:
         first, weights = self.locate(x)

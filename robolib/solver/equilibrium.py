@@ -70,7 +70,7 @@ class Equilibrium:
             "elapsed": self._elapsed(step, elapsed),
         }
         try:
-            shape = np.broadcast_shapes(*(values.shape for values in given.values()))
+            shape = np.broadcast(*given.values()).shape
         except ValueError:
             shapes = ", ".join(f"{name} {values.shape}" for name, values in given.items())
             raise ValueError(
@@ -81,9 +81,7 @@ class Equilibrium:
             raise ValueError(
                 f"the keywords broadcast to {size:,} states, above the limit of {limit:,}"
             )
-        gamma, bias, s, waited = (
-            np.broadcast_to(values, shape).ravel() for values in given.values()
-        )
+        gamma, bias, s, waited = (values.ravel() for values in np.broadcast_arrays(*given.values()))
         state = State(step, regime, np.log(gamma) - np.log(own), np.log(bias), s, waited, shape)
         self._refuse_impossible(state)
         return state

@@ -66,7 +66,7 @@ class Expectation:
 
     @cached_property
     def _may_stop(self) -> list[bool]:
-        return self.problem.stopping.any(axis=1).tolist()
+        return [any(chances) for chances in self.problem.stopping.tolist()]
 
     def _of_cash(self, step: int) -> list[Array]:
         """The expectations if only cash is held after this step."""

@@ -87,8 +87,11 @@ class Sheet(Window):
         """`position(u)`, read from a fine table because that is several times quicker."""
         low, high = self.u_nodes[0], self.u_nodes[-1] + 1e-9
         guide = Uniform(low, high, int((high - low) / 0.003) + 2, 2)
-        places, (node, shares) = self.position(guide.nodes), guide.locate(self.u)
-        return shares[0] * places[node] + shares[1] * places[node + 1]
+        places, found = self.position(guide.nodes), np.empty(len(self.u))
+        for part in blocks(len(found)):
+            node, shares = guide.locate(self.u[part])
+            found[part] = shares[0] * places[node] + shares[1] * places[1:][node]
+        return found
 
     def errors(self) -> Array:
         """By axis, how far the answers move if every other node is left out."""
@@ -103,11 +106,15 @@ class Sheet(Window):
                 table, factors = self.tables[k][:, *sample], self.factors[*sample[1:]]
                 half = Uniform(axis.nodes[0], axis.nodes[-1], axis.size // 2 + 1, self.mesh.width)
                 along = np.moveaxis(table, which + 1, 0)
-                guess = rows(*half.stencil(axis.nodes), half.size) @ along[::2].reshape(
+                left_out = (slice(None),) * (which + 1) + (slice(1, None, 2),)
+                guess = rows(*half.stencil(axis.nodes[1::2]), half.size) @ along[::2].reshape(
                     half.size, -1
                 )
-                guess = np.moveaxis(guess.reshape(along.shape), 0, which + 1)
-                pairs = zip(*(self._answers(k, t, factors) for t in (table, guess)), strict=True)
+                guess = np.moveaxis(guess.reshape(along[1::2].shape), 0, which + 1)
+                factors = factors[left_out[2:]]
+                pairs = zip(
+                    *(self._answers(k, t, factors) for t in (table[left_out], guess)), strict=True
+                )
                 errors[which] = max(errors[which], *(difference(*pair).max() for pair in pairs))
         return errors
 
@@ -125,9 +132,13 @@ class Sheet(Window):
                 node, shares = axis.locate(x)
                 first = first * size + node
                 offsets = (offsets[:, None] * size + np.arange(axis.width)).ravel()
-                weights = (weights[:, None] * shares).reshape(-1, len(s))
+                if len(weights) > 1:
+                    shares = (weights[:, None] * shares).reshape(-1, len(s))
+                weights = shares
         corners = table.reshape(-1, table.shape[-1]).take(first + offsets[:, None], axis=0)
-        fields = np.array([(weights * corners[..., f]).sum(axis=0) for f in range(table.shape[-1])])
+        fields = np.empty((table.shape[-1], len(s)))
+        for f, field in enumerate(fields):
+            np.einsum("kn,kn->n", weights, corners[..., f], out=field)
         beyond = np.flatnonzero(np.abs(s) > self.reach[elapsed])
         if len(beyond) and table.shape[1] > 1:
             u, c = self.u[members], self.c[members]

@@ -40,7 +40,8 @@ class Position:
 
     def __init__(self, bands: Sequence[Band], coarse: float) -> None:
         low, high, spacing, fade = np.array(bands).T[:, :, None]
-        self.base, self.edges, self.fade = 1 / coarse, np.vstack([low, high]), np.vstack([fade, fade])
+        self.base = 1 / coarse
+        self.edges, self.fade = np.vstack([low, high]), np.vstack([fade, fade])
         extra = np.maximum(1 / spacing[:, 0] - self.base, 0)
         self.extra = np.concatenate([extra, -extra])
         self.origin = 0.0
