@@ -150,7 +150,8 @@ class GridPolicy(Record):
         nodes, sums, biases = own * scheme.reports, scheme.sums[step % problem.wait], scheme.bias
         gamma = checks.array("risk_aversion", own if risk_aversion is None else risk_aversion)
         bias = checks.array("bias_factor", bias_factor, at_least=biases[-1], at_most=biases[0])
-        s = checks.array("surprise", surprise, at_least=sums[0], at_most=sums[-1])
+        s = checks.array("surprise", surprise) * problem.has_bias
+        checks.array("surprise", s, at_least=sums[0], at_most=sums[-1])
         name = "risk_aversion" if np.all(bias == 1) else "risk_aversion × bias_factor"
         s, bias, report = np.broadcast_arrays(s, bias, gamma * bias)
         checks.array(name, report, at_least=nodes[0], at_most=nodes[-1])
