@@ -49,6 +49,14 @@ def test_a_figure_is_repeatable_small_and_described(shown):
     assert any(242 <= min(colour) <= max(colour) <= 248 for colour in colours)
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (7, 5), (480, 1140)])
+def test_a_widgets_png_opens_with_every_pixel_intact(shape):
+    pixels = np.random.default_rng(0).integers(0, 256, (*shape, 3), np.uint8)
+    png = base64.b64decode(figures.encode(Image.fromarray(pixels), small=False))
+    Image.open(io.BytesIO(png)).verify()
+    np.testing.assert_array_equal(Image.open(io.BytesIO(png)), pixels)
+
+
 def test_one_output_holds_the_widget_and_its_still(shown):
     explore(lambda ax, level: ax.plot([0, level]), "A line.", level=LEVEL)
     (output,) = shown

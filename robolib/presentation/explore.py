@@ -101,6 +101,7 @@ class Explorer(widgets.VBox):
             self.view.value = self.frame.html(self.panels.alt)
         finally:
             self.status.value = ""
+        print(end="", flush=True)  # so that a kernel sends the picture before the next line runs
         self.easel.prepare()
 
     def _frame(self) -> Frame:

@@ -2,7 +2,9 @@
 
 import base64
 import io
+import struct
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +12,7 @@ from html import escape
 from typing import Any, cast
 
 import matplotlib as mpl
+import numpy as np
 from IPython.display import display
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -107,8 +110,21 @@ def encode(picture: Image.Image, *, small: bool) -> str:
     if small:
         picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, "PNG")
     else:
-        picture.save(buffer, "PNG", compress_level=1)
+        buffer.write(_unfiltered_png(picture))
     return base64.b64encode(buffer.getvalue()).decode()
+
+
+def _unfiltered_png(picture: Image.Image) -> bytes:
+    """Pillow always tries PNG's filters on each row. That triples the time and shrinks no chart."""
+    width, height = picture.size
+    rows = np.zeros((height, 1 + 3 * width), np.uint8)  # a leading 0 says "no filter"
+    rows[:, 1:] = np.asarray(picture).reshape(height, -1)
+    header = struct.pack(">2I5B", width, height, 8, 2, 0, 0, 0)  # 8-bit RGB
+    chunks = [b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND"]
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )
 
 
 @contextmanager
