@@ -1,6 +1,7 @@
 """Wealth under a policy, path by path."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from robolib.solver.questions import allocation_question
 MAX_KEPT = 60_000_000
 MAX_PATHS = 20_000_000
 MAX_PATH_STEPS = 2_500_000_000
+_WORTH_A_THREAD = 20_000  # paths
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -137,6 +139,25 @@ def _run(
         yield _Step(scene, risk_aversion, mood, allocation, returns, wealth)
 
 
+def _ready_rows(histories: Sequence[Array]) -> Iterator[int]:
+    """Each row's number, once a second thread has written zeros to that row of every history.
+
+    The system supplies memory at its first use, which can take as long as the simulation itself.
+    """
+
+    def clear(row: int) -> int:
+        for history in histories:
+            history[row] = 0
+        return row
+
+    rows = range(len(histories[0]))
+    if histories[0][0].size < _WORTH_A_THREAD:
+        yield from rows
+    else:
+        with ThreadPoolExecutor(1) as helper:
+            yield from helper.map(clear, rows)
+
+
 def simulate(
     policy: Policy,
     paths: int,
@@ -170,18 +191,20 @@ def simulate(
             f"paths × horizon must be at most the limit of {limit:,}, but is {paths:,} × "
             f"{steps:,}. terminal_wealth keeps less, and takes more paths."
         )
-    wealth = np.ones((steps + 1, paths))
+    wealth = np.empty((steps + 1, paths))
+    wealth[0] = 1
     allocation, returns = np.empty((2, steps, paths, *assets))
     actual, acted, bias, surprise = np.empty((4, steps, paths))
     regimes, elapsed = np.empty((2, steps, paths), np.int32)
-    for n, now in enumerate(_run(policy, paths, seed, regime, bias_factor, liquidate)):
+    histories = (allocation, regimes, returns, actual, acted, bias, surprise, elapsed)
+    run = _run(policy, paths, seed, regime, bias_factor, liquidate)
+    for now, n in zip(run, _ready_rows([wealth[1:], *histories]), strict=True):
         scene = now.scene
         wealth[n + 1], allocation[n], returns[n] = now.wealth, now.allocation, now.returns
         regimes[n], elapsed[n], surprise[n] = scene.regime, scene.elapsed, scene.surprise
         actual[n] = problem.baseline[n][scene.regime] * np.exp(scene.shocks)
         acted[n], bias[n] = now.risk_aversion, now.bias_factor
-    histories = (wealth, allocation, regimes, returns, actual, acted, bias, surprise, elapsed)
-    return Paths(*(history.swapaxes(0, 1) for history in histories))
+    return Paths(*(history.swapaxes(0, 1) for history in (wealth, *histories)))
 
 
 def terminal_wealth(
