@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -16,6 +16,7 @@ from robolib import (
     solve,
     terminal_wealth,
 )
+from robolib.analysis import simulation
 
 pytestmark = pytest.mark.filterwarnings("ignore::robolib.ShortPositionWarning")
 
@@ -113,6 +114,15 @@ def test_terminal_wealth_is_the_last_column(capsys):
     last = terminal_wealth(policy, 500, seed=1, progress=True)
     assert (last == simulate(policy, 500, seed=1).wealth[:, -1]).all()
     assert "6/6" in capsys.readouterr().err
+
+
+def test_a_second_thread_leaves_the_paths_as_they_are(monkeypatch):
+    policy = solve(CYCLE, MOODY, 6, interaction=2)
+    alone = simulate(policy, 500, seed=1)
+    monkeypatch.setattr(simulation, "_WORTH_A_THREAD", 1)
+    helped = simulate(policy, 500, seed=1)
+    for history in fields(alone):
+        assert np.array_equal(getattr(alone, history.name), getattr(helped, history.name))
 
 
 def test_liquidation_stops_only_the_ruined():
