@@ -18,6 +18,7 @@ import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -38,11 +39,20 @@ FLAT = Market.from_annual(0, 0.10, 0.20)
 CYCLE = Market.from_annual([0.015, 0], [0.081, 0.137], [0.155, 0.173], [[0.95, 0.05], [0.1, 0.9]])
 CLIENT = Client(3.5, regime_factors=[1, 1.3], shock_probability=0.05, bias=2)
 
-# About the cheapest grid that reaches 4e-4, with every choice made in its favour. Its steps are
-# equal in log γ, since equal steps in γ would need ten million nodes to reach as low. A step in a
-# sum moves the report by exactly one node. The error from its ends offsets part of the error from
-# its steps, and it is judged only where both sums are 0.
-GRID = {"report_step": 0.024, "return_step": 0.018, "span": (1e-6, 10), "deviations": 3.2}
+# §A.2 as written, with equal steps in γ. Of ten such grids, up to this size, it errs the least.
+EQUAL = {
+    "logarithmic": False,
+    "report_step": 1e-4,
+    "return_step": 0.04,
+    "span": (1e-6, 5),
+    "deviations": 3,
+}
+# Equal steps in log γ, aligned so that a step in a sum moves the report by exactly one node. It
+# covers the states at which `solve` promises its tolerance.
+WIDE = {"report_step": 0.018, "return_step": 0.0135, "span": (1e-8, 300), "deviations": 6.5}
+# About the cheapest aligned grid that reaches 4e-4 at the central states, found by a search against
+# the exact answer. The error from its ends offsets part of the error from its steps.
+TUNED = {"report_step": 0.024, "return_step": 0.018, "span": (1e-6, 10), "deviations": 3.2}
 
 
 class Row(NamedTuple):
@@ -51,6 +61,7 @@ class Row(NamedTuple):
     measured: str
     accuracy: str
     met: bool
+    only_to_compare: bool = False
 
 
 def timed(work, repeats):
@@ -105,26 +116,50 @@ def clients(count, step, generator, spread):
     }
 
 
+def central_allocations(policy):
+    """At every step, with no bias and no surprise."""
+    return np.array([policy.allocation(n, risk_aversion=[2, 3, 4, 8]) for n in range(36)])
+
+
+def promised_allocations(policy):
+    """In the first, middle and last windows, out to the edges of what `solve` promises."""
+    deviations = np.linspace(-5, 5, 5) * FLAT.volatility[0]
+    gamma, last, running = np.meshgrid(3 * np.logspace(-2, 2, 9), deviations, deviations)
+    state = {"risk_aversion": gamma, "bias_factor": np.exp(4 * last / 3**0.5)}
+    steps = (0, 1, 2, 18, 19, 20, 33, 34, 35)
+    return np.array(
+        [policy.allocation(n, surprise=running * (n % 3) ** 0.5, **state) for n in steps]
+    )
+
+
 def against_the_grid(smoke):
     problem = (FLAT, Client(3, shock_probability=0.05, bias=4), 36)
-
-    def allocations(policy):
-        return np.array([policy.allocation(n, risk_aversion=[2, 3, 4, 8]) for n in range(36)])
-
-    ours, policy = timed(lambda: solve(*problem, interaction=3), 3 if smoke else 21)
-    theirs, grid = timed(lambda: solve_on_grid(*problem, interaction=3, **GRID), 1 if smoke else 5)
-    cheaper = GRID | {name: 1.1 * GRID[name] for name in ("report_step", "return_step")}
-    coarser = solve_on_grid(*problem, interaction=3, **cheaper)
-    exact = allocations(solve(*problem, interaction=3, tolerance=1e-9))
-    errors = [gap(allocations(answer), exact) for answer in (policy, grid, coarser)]
-    yield Row(
-        "Flat market, T = 36, φ = 3, p = 0.05, β = 4, beside §A.2's grid",
-        "500 times faster; within 1e-6, the grid within 4e-4",
-        f"{theirs / ours:.0f} times: {ours * 1e3:.1f} ms against {theirs * 1e3:,.0f} ms for "
-        f"{grid.states / 1e6:.0f} million states",
-        "{:.1e}; the grid {:.1e}, or {:.1e} with steps a tenth longer".format(*errors),
-        theirs / ours >= 500 and errors[0] <= 1e-6 and errors[1] <= 4e-4,
-    )
+    exact = solve(*problem, interaction=3, tolerance=1e-9)
+    yardsticks = [
+        ("§A.2's grid, with equal steps in γ", EQUAL, central_allocations),
+        ("a grid in log γ, judged over all that `solve` promises", WIDE, promised_allocations),
+        ("a grid in log γ, tuned and judged at the central states", TUNED, central_allocations),
+    ]
+    work = "Flat market, T = 36, φ = 3, p = 0.05, β = 4,"
+    for name, options, allocations in yardsticks:
+        is_tuned = options is TUNED
+        if smoke:
+            options = options | {key: 8 * options[key] for key in ("report_step", "return_step")}
+        ours, policy = timed(lambda: solve(*problem, interaction=3), 3 if smoke else 41)
+        on_grid = partial(solve_on_grid, *problem, interaction=3, **options)
+        theirs, grid = timed(on_grid, 1 if smoke else 3)
+        error, grid_error = (gap(allocations(p), allocations(exact)) for p in (policy, grid))
+        # A grid short of 4e-4 gives a lower bound on the ratio, and one well past it would flatter.
+        yield Row(
+            f"{work} beside {name}",
+            "500 times faster than the grid at 4e-4; within 1e-6",
+            f"{'over ' * (grid_error > 4e-4)}{theirs / ours:,.0f} times: {ours * 1e3:.1f} ms "
+            f"against {theirs:.2f} s for {grid.states / 1e6:.0f} million states",
+            f"{error:.1e}; the grid {grid_error:.1e}",
+            theirs / ours >= 500 and error <= 1e-6 and grid_error > 3e-4,
+            only_to_compare=is_tuned,
+        )
+        work = "The same,"
 
 
 def ten_years(smoke):
@@ -262,9 +297,10 @@ def main():
                 rows = process.submit(measure, number, arguments.smoke).result()
             except Exception as error:
                 rows = [Row(ROWS[number - 1].__name__, "", f"failed: {error!r}", "", False)]
-        for *cells, met in rows:
-            missed |= not met
+        for *cells, met, only_to_compare in rows:
+            missed |= not (met or only_to_compare)
             verdict = "smoke test" if arguments.smoke else "yes" if met else "**no**"
+            verdict += "; for comparison" * only_to_compare
             print(f"| {number} | {' | '.join(cells)} | {verdict} |", flush=True)
     return int(missed and not arguments.smoke)
 
