@@ -20,6 +20,7 @@ dependencies:
   - pillow>=10.4
   - scipy>=1.13
   - statsmodels>=0.14.4
+  - threadpoolctl>=3.5
   - tqdm>=4.66.5
   - xlrd>=2.0.1
   - pip

@@ -10,6 +10,7 @@ import numpy as np
 import probe
 import pytest
 from PIL import Image
+from threadpoolctl import ThreadpoolController
 
 from robolib import Choice, Slider, Table, Upload, check, explore, figure
 from robolib.presentation import explore as explore_module
@@ -156,6 +157,22 @@ def test_kept_margins_give_the_picture_that_fresh_ones_would():
     for level in (4, 10):
         moved.inputs["level"].value = level
         assert moved.view.value == build(draw, level=Slider("Level", 0, 10, level)).view.value
+
+
+def test_a_drawing_takes_one_blas_thread_and_gives_the_others_back():
+    blas = ThreadpoolController().select(user_api="blas")
+    if not blas.info():
+        pytest.skip("this BLAS cannot be limited")
+
+    def threads():
+        return str({library["num_threads"] for library in blas.info()})
+
+    with blas.limit(limits=2):
+        before = threads()
+        assert build(lambda ax, level: threads()).frame.caption == "{1}"
+        assert threads() == before
+        assert build(lambda ax, level: 1 / 0).frame.error
+        assert threads() == before
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
+from threadpoolctl import ThreadpoolController
 
 from robolib.presentation.figures import Panels, render, styled
 
@@ -28,6 +29,7 @@ class Easel:
         self._canvas = FigureCanvasAgg()
         self._next: tuple[Figure, Any] | None = None
         self._known: dict[str, tuple[list[Any], list[Any]]] = {}
+        self._threads = ThreadpoolController()
 
     def prepare(self) -> None:
         """Build the next blank figure and its ticks, while the reader looks at this one."""
@@ -42,8 +44,10 @@ class Easel:
         (sheet, axes), self._next = self._next or self.panels.blank(), None
         self._canvas.figure = sheet
         sheet.set_canvas(self._canvas)
-        result = draw(axes)
-        return self._render(sheet), result
+        # Idle BLAS threads spin for a while, and take the cores that the browser needs.
+        with self._threads.limit(limits=1, user_api="blas"):
+            result = draw(axes)
+            return self._render(sheet), result
 
     def _render(self, sheet: Figure) -> Image.Image:
         key = _room(sheet)
