@@ -65,8 +65,13 @@ def _along_last(matrix: sparse.csr_array, table: Array) -> Array:
     return (table.reshape(-1, matrix.shape[1]) @ matrix.T).reshape(*table.shape[:2], -1)
 
 
+def _place(report: Array, logarithmic: bool) -> Array:
+    """Where a report lies on the scale that spaces the nodes evenly. The baseline is at 0."""
+    return np.log(report) if logarithmic else report - 1
+
+
 class _Scheme:
-    """One step back on the grid. `places` are the `reports` on the `scale` that spaces them."""
+    """One step back on the grid. `places` are the reports' nodes, on the scale of `_place`."""
 
     def __init__(
         self,
@@ -82,8 +87,7 @@ class _Scheme:
         self.weights = [_return_weights(problem.market, *pair, at_mean) for pair in pairwise(sums)]
 
         def read(factors: ArrayLike) -> sparse.csr_array:
-            moved = np.multiply.outer(factors, self.reports)
-            return _linear(places, np.log(moved) if logarithmic else moved - 1)
+            return _linear(places, _place(np.multiply.outer(factors, self.reports), logarithmic))
 
         # A talk divides the old bias out of the report, and multiplies in shocks and a new bias.
         self.bias = np.exp(-problem.client.bias * sums[-1] / problem.wait)
@@ -140,8 +144,8 @@ class GridPolicy(Record):
     ) -> Any:
         """The fraction of wealth in the risky asset, at a state as a `Policy` takes it.
 
-        A state beyond the grid is refused. Only the talks' tables are kept whole, so a bias factor
-        or a surprise costs one pass over the step's window.
+        A state beyond the grid is refused. Only the talks' tables are kept whole, and on a large
+        grid only the last few. A bias factor or a surprise costs a pass back from the next of them.
         """
         scheme, problem = self._scheme, self._scheme.problem
         step = checks.integer("step", step, 0, problem.steps - 1)
@@ -210,9 +214,9 @@ def solve_on_grid(
     report_step = checks.number("report_step", report_step, above=1e-12)
     return_step = checks.number("return_step", return_step, above=1e-12)
     reach = checks.number("deviations", deviations, above=0, below=1e6) * market.volatility.max()
-    scale: Any = np.log if checks.flag("logarithmic", logarithmic) else lambda ratio: ratio - 1
+    logarithmic = checks.flag("logarithmic", logarithmic)
 
-    first, last = np.trunc(scale(ends) / report_step * (1 + 1e-14))
+    first, last = np.trunc(_place(ends, logarithmic) / report_step * (1 + 1e-14))
     # With no bias the sums do not matter, and with every return at its mean they stay at 0.
     sides = np.ceil(reach * np.arange(period + 1) ** 0.5 / return_step)
     sizes = 2 * sides * (problem.has_bias and not at_mean) + 1
